@@ -1,0 +1,1 @@
+"""Wiring, safe state, play-and-capture, and replay of a stored run."""

@@ -1,0 +1,1 @@
+"""Typed models of the TOML files: bench, device, limits, plan and signal."""

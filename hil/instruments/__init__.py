@@ -1,0 +1,1 @@
+"""Signal sources and meters behind one small interface."""

@@ -1,0 +1,1 @@
+"""Measurements, the verdict, the record and its reports."""

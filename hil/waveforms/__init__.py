@@ -1,0 +1,1 @@
+"""Stimuli, each with its ground truth."""
