@@ -1,0 +1,1 @@
+"""Saved evidence, judged with no bench: what `hil inspect` reports."""
