@@ -18,6 +18,10 @@ Trigger = Literal["bus", "lead", "follow"]
 
 SIMULATOR_SERIAL = "HIL-VIRTUAL"
 
+# Options that several makes have, as "max_skew_s" and "max_burst_s".
+MAX_SKEW = Option(0.1, span=(0.001, 10))
+MAX_BURST = Option(500.0, span=(1, 1e6))
+
 
 def is_simulated(identity: str) -> bool:
     """Whether an *IDN? reply comes from one of this package's simulators."""
@@ -204,6 +208,9 @@ class Generator(ABC):
             return "the record holds values that are not numbers"
         if not slowest <= waveform.rate_hz <= fastest:
             return f"{waveform.rate_hz:g} Sa/s is outside {slowest:g} to {fastest:g} Sa/s"
+        longest_s = float(self.settings.get("max_burst_s", math.inf))
+        if len(volts) / waveform.rate_hz > longest_s:
+            return f"the record lasts more than {longest_s:g} s (option max_burst_s)"
         low, high = self.reach_v(waveform)
         if volts.min() < low or volts.max() > high:
             return (
@@ -217,6 +224,3 @@ class Generator(ABC):
         low = -math.inf if waveform.min_v is None else waveform.min_v
         high = math.inf if waveform.max_v is None else waveform.max_v
         return max(low, -self.max_v), min(high, self.max_v)
-
-
-MAX_SKEW = Option(0.1, span=(0.001, 10))

@@ -1,6 +1,7 @@
 """Volts as a function generator wants them, and the comparison of what it reads back."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +82,7 @@ def confirm(link: Link, setting: str, reply: str, wanted: Wanted) -> None:
         raise link.error(f"did not take a setting: {setting} reads {reply[:80]!r}, not {shown}")
 
 
-def read_back(link: Link, wanted: dict[str, Wanted]) -> None:
+def read_back(link: Link, wanted: Mapping[str, Wanted]) -> None:
     """Asks for each SCPI setting in turn."""
     for header, value in wanted.items():
         confirm(link, header, link.query(f"{header}?"), value)

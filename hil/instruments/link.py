@@ -104,7 +104,7 @@ class Link:
         self.drop()
         raise self.error(f"answered {command} with {reply[:80]!r}, which is not a number")
 
-    def raise_queued(self, during: str, command: str = "SYST:ERR?") -> None:
+    def raise_queued(self, during: str, command: str = "SYST:ERR?", remedy: str = RESTART) -> None:
         """Empties the error queue, and raises what was in it."""
         queued: list[str] = []
         while len(queued) < _LONGEST_ERROR_QUEUE:
@@ -112,7 +112,8 @@ class Link:
                 break
             queued.append(reply[:120])
         if queued:
-            raise self.error(f"reported {'; '.join(list(dict.fromkeys(queued))[:3])} {during}")
+            first = list(dict.fromkeys(queued))[:3]
+            raise self.error(f"reported {'; '.join(first)} {during}", remedy)
 
     def drop(self) -> None:
         connection, self._connection = self._connection, None

@@ -3,7 +3,7 @@
 from importlib.metadata import entry_points
 
 from hil.clock import Clock
-from hil.instruments import keysight
+from hil.instruments import keysight, qdac, rigol, siglent
 from hil.instruments.generator import Generator
 from hil.instruments.link import Link, identity_field
 from hil.instruments.options import Options
@@ -12,6 +12,9 @@ ENTRY_POINTS = "belt_hil.generators"
 
 BUILT_IN: dict[str, type[Generator]] = {
     **dict.fromkeys(keysight.CHANNELS, keysight.Keysight),
+    **dict.fromkeys(rigol.MEMORY_POINTS, rigol.Rigol),
+    **siglent.MODELS,
+    "QDAC-II": qdac.Qdac2,
 }
 
 

@@ -5,14 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from hil.errors import InputError, suggest
-from hil.virtual.instruments import keysight
+from hil.virtual.instruments import keysight, qdac, rigol, siglent
 from hil.virtual.instruments.generator import SimGenerator
+from hil.virtual.instruments.multimeter import SimMultimeter
 from hil.virtual.instruments.server import Server, serve
 
-__all__ = ["MODELS", "Server", "SimGenerator", "make_generator", "serve"]
+__all__ = ["MODELS", "Server", "SimGenerator", "SimMultimeter", "make_generator", "serve"]
 
 _MAKES: dict[str, Callable[[str, Callable[[], float], np.random.Generator], SimGenerator]] = {
     **dict.fromkeys(keysight.MODELS, keysight.SimKeysight),
+    **dict.fromkeys(rigol.MEMORY_POINTS, rigol.SimRigol),
+    **dict.fromkeys(siglent.MODELS, siglent.SimSiglent),
+    "QDAC-II": qdac.SimQdac,
 }
 MODELS = tuple(_MAKES)
 
