@@ -78,7 +78,8 @@ class Table:
     def lost(self) -> NDArray[np.bool_]:
         lost: NDArray[np.bool_] = (self._links != 0) & (self._links != self._bad_mark)
         lost[:2] = False
-        return lost & (self._owners == 0)
+        lost &= self._owners == 0
+        return lost
 
     def _claim(self, chain: Chain, first: int, most: int) -> None:
         stop = first + 1
