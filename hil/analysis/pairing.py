@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.arrays import Ints
+from hil.arrays import Bools, Ints
 
 _NEVER = 1 << 61  # the time of the beat after the last
 
@@ -14,27 +14,42 @@ def pair(reference: Ints, detections: Ints, window: int) -> tuple[Ints, Ints]:
     successor has at least as good a claim and no better partner of its own. Otherwise the earlier
     one is dropped. This does not maximise the matches, and is not meant to.
     """
-    beats, marks = ([*times.tolist(), _NEVER] for times in (reference, detections))
-    beat_count, mark_count = len(reference), len(detections)
-    paired_beats, paired_marks = [], []
-    i = j = 0
-    while i < beat_count and j < mark_count:
-        beat, mark = beats[i], marks[j]
-        early = mark < beat
-        if early:
-            gap, rival = beat - mark, abs(beat - marks[j + 1])
+    # No pair spans a silence longer than the window, so a beat and a mark that stand alone
+    # between two silences always pair. That is nearly all of them, and the pass can skip them.
+    times = np.r_[reference, detections]
+    order = np.argsort(times, kind="stable")
+    silence = np.r_[True, np.diff(times[order]) > window, True]
+    is_mark = order >= len(reference)
+    alone = np.flatnonzero(silence[:-2] & ~silence[1:-1] & silence[2:] & np.diff(is_mark))
+    one, other = order[alone], order[alone + 1]
+    partner = np.full(len(reference), -1)
+    partner[np.minimum(one, other)] = np.maximum(one, other) - len(reference)
+
+    left = np.ones(len(times), bool)
+    left[one] = left[other] = False
+    beats, marks = (
+        _queue(reference, left[: len(reference)]),
+        _queue(detections, left[len(reference) :]),
+    )
+    while beats and marks:
+        (i, beat, next_beat), (j, mark, next_mark) = beats[-1], marks[-1]
+        gap = abs(beat - mark)
+        rival = abs(beat - next_mark) if mark < beat else abs(mark - next_beat)
+        if gap <= window and min(gap, abs(next_beat - next_mark)) < rival:
+            partner[i] = j
+            beats.pop()
+            marks.pop()
         else:
-            gap, rival = mark - beat, abs(mark - beats[i + 1])
-        if gap <= window and (gap < rival or abs(beats[i + 1] - marks[j + 1]) < rival):
-            paired_beats.append(i)
-            paired_marks.append(j)
-            i += 1
-            j += 1
-        elif early:
-            j += 1
-        else:
-            i += 1
-    return np.array(paired_beats, np.int64), np.array(paired_marks, np.int64)
+            (marks if mark < beat else beats).pop()
+    paired = np.flatnonzero(partner >= 0)
+    return paired, partner[paired]
+
+
+def _queue(times: Ints, wanted: Bools) -> list[tuple[int, int, int]]:
+    """The index, time and successor's time of each wanted entry, the earliest last."""
+    at = np.flatnonzero(wanted)[::-1]
+    following = np.r_[times, _NEVER][at + 1]
+    return list(zip(at.tolist(), times[at].tolist(), following.tolist(), strict=True))
 
 
 def pair_from(

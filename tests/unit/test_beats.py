@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.analysis.beats import Counts, average, gross, match_beats, match_samples
+from hil.analysis.pairing import pair
 
 
 def counts(score):
@@ -79,3 +80,18 @@ def test_seconds_score_as_samples_do_and_nothing_is_lost(reference, detections, 
     assert counts(score) == counts(match_samples(reference, detections, 360, start_s=start_s))
     assert score.beats == (reference >= start_s * 360).sum()
     assert start_s or score.tp + score.fp == len(detections)
+
+
+@given(samples, samples)
+def test_the_shortcut_pairs_as_the_plain_pass_does(reference, detections):
+    beats, marks = ([*sorted(times.tolist()), 10**9] for times in (reference, detections))
+    i, j, pairs = 0, 0, []
+    while i < len(reference) and j < len(detections):
+        (r, r2), (t, t2) = beats[i : i + 2], marks[j : j + 2]
+        rival = abs(r - t2) if t < r else abs(t - r2)
+        if abs(r - t) <= 54 and (abs(r - t) < rival or abs(r2 - t2) < rival):
+            pairs.append((i, j))
+            i, j = i + 1, j + 1
+        else:
+            i, j = (i, j + 1) if t < r else (i + 1, j)
+    assert list(zip(*pair(np.sort(reference), np.sort(detections), 54), strict=True)) == pairs
