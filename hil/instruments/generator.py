@@ -51,7 +51,7 @@ class Generator(ABC):
     A make supplies the underscored steps. Each failure of the instrument is a BenchError.
     """
 
-    #: Settings of this make. `max_points` and `reset` are added to them.
+    #: Settings of this make. `max_points`, `reset` and `timebase_ppm` are added to them.
     options: ClassVar[Mapping[str, Option]] = {}
     channels = 2
     #: The longest record that can be played once on a trigger.
@@ -59,6 +59,8 @@ class Generator(ABC):
     #: The rails are at 10 V, and a level has to stay below them.
     max_v = 9.99
     rates_hz: tuple[float, float]
+    #: How far its clock may be off, and with it any rate measured against it.
+    timebase_ppm = 50.0
     #: What no source has confirmed about this make, a line each.
     unconfirmed: tuple[str, ...] = ()
 
@@ -66,13 +68,18 @@ class Generator(ABC):
         self.link, self.identity, self.clock = link, identity, clock
         self.model = identity_field(identity, 1)
         usual, most = self._capacity()
-        common = {"max_points": Option(usual, span=(64, most)), "reset": Option(True)}
+        common = {
+            "max_points": Option(usual, span=(64, most)),
+            "reset": Option(True),
+            "timebase_ppm": Option(float(self.timebase_ppm), span=(0, 1000)),
+        }
         self.settings = resolve(link.name, {**common, **self.options}, options)
         self.max_points = int(self.settings["max_points"])
+        self.timebase_ppm = float(self.settings["timebase_ppm"])
         self._needs_reset = bool(self.settings["reset"])
         self._loaded: dict[int, Waveform] = {}
         self._mode: Trigger = "bus"
-        self._armed = False
+        self._armed = self._played = False
 
     def check(self, channel: int, waveform: Waveform) -> None:
         """Raises InputError if the instrument cannot play this. Sends nothing."""
@@ -102,12 +109,13 @@ class Generator(ABC):
         except BaseException:
             self._needs_reset = bool(self.settings["reset"])
             raise
-        self._loaded, self._mode = ordered, trigger
+        self._loaded, self._mode, self._played = ordered, trigger, False
 
     def enable(self) -> None:
         """Switches the loaded channels on, at rest and armed."""
-        if not self._loaded:
-            raise self.link.error("has no checked waveform to enable", "Load one first")
+        # A burst may outlast its waveform, or `off`, and would swallow a second trigger.
+        if not self._loaded or self._played:
+            raise self.link.error("has no fresh waveform to enable", "Load one first")
         self._enable()
         self._armed = True
 
@@ -115,7 +123,7 @@ class Generator(ABC):
         """Starts the loaded channels. Returns the earliest and latest time of that start."""
         if not self._armed or self._mode == "follow":
             raise self.link.error("is not waiting for a bus trigger", "Load and enable it first")
-        self._armed = False
+        self._armed, self._played = False, True
         self._ping()  # so that the trigger meets an open connection and an idle parser
         earliest = self.clock.now()
         self._fire()

@@ -39,10 +39,11 @@ class Keysight(Generator):
         "settle_s": Option(0.05, span=(0, 10)),
     }
     rates_hz = (1e-6, 62.5e6)
+    timebase_ppm = 2.0
     unconfirmed = (
         'One *TRG is taken to start both channels; if one stays still, set start = "each".',
         "The output is taken to rest at the record's first point before and after a burst.",
-        "The timebase is taken to be within 2 ppm, the figure of the older 33522A.",
+        "The timebase is taken to be within 2 ppm, like the 33522A's (option timebase_ppm).",
     )
 
     def _capacity(self) -> tuple[int, int]:

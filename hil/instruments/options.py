@@ -26,9 +26,8 @@ class Option:
             return None if isinstance(value, str) else "use text in quotes"
         whole = isinstance(self.default, int)
         low, high = self.span
-        number = not isinstance(value, bool) and isinstance(value, int if whole else int | float)
-        if number and low <= float(value) <= high:
-            return None
+        if not isinstance(value, bool) and isinstance(value, int | float) and low <= value <= high:
+            return None if isinstance(value, int) or not whole else "use a whole number"
         return f"use a {'whole ' if whole else ''}number from {low:.10g} to {high:.10g}"
 
 

@@ -30,7 +30,8 @@ class Qdac2(Generator):
         "An output is taken to keep a list's last value; read_levels = true checks the level.",
         "Off means 0 V, not an open circuit, and is confirmed only by an empty error queue "
         "unless read_levels = true.",
-        "The output impedance and the timebase are unknown: calibrate the path.",
+        "The output impedance is unknown: calibrate the path.",
+        "The timebase is unknown, and taken to be within 50 ppm (option timebase_ppm).",
     )
 
     def _capacity(self) -> tuple[int, int]:

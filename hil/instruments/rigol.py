@@ -30,6 +30,7 @@ class Rigol(Generator):
         "set_idle": Option(True),
     }
     rates_hz = (1e-6, 60e6)
+    timebase_ppm = 1.0
     unconfirmed = (
         "A record of many packets is taken to play once; if it does not, set max_points = 8192.",
         "A burst is taken to last 500 s at most (options max_burst_s and max_points).",
@@ -38,7 +39,7 @@ class Rigol(Generator):
         "Binary upload is known over VXI-11 and USB only, not over socket 5555.",
         "The first command after an upload may be ignored, so a harmless one is sent first.",
         "Whether a clamped level queues an error is unknown, so levels are read back.",
-        "The timebase is taken to be within 1 ppm.",
+        "The timebase is taken to be within 1 ppm (option timebase_ppm).",
     )
 
     _quiet_until_s = -math.inf

@@ -41,8 +41,9 @@ class Sdg1000X(Generator):
         "socket_upload": Option(False),
     }
     rates_hz = (0.1, 30e6)
+    timebase_ppm = 25.0
     unconfirmed: tuple[str, ...] = (
-        "The timebase may be 25 ppm off, which adds to the board's measured clock error.",
+        "The timebase may be 25 ppm off, and every measured rate with it (option timebase_ppm).",
         "The output is taken to rest at the record's first point before and after a burst.",
         "A burst is taken to last 500 s at most (option max_burst_s).",
         "How a raw socket finds the end of an upload is unknown; socket_upload = true tries it.",
@@ -168,7 +169,11 @@ class Sdg2000X(Sdg1000X):
         **Sdg1000X.options,
         "start": Option("common", ("common", "each")),
     }
-    unconfirmed = ("The timebase is taken to be within 1 ppm.", *Sdg1000X.unconfirmed[1:])
+    timebase_ppm = 1.0
+    unconfirmed = (
+        "The timebase is taken to be within 1 ppm (option timebase_ppm).",
+        *Sdg1000X.unconfirmed[1:],
+    )
 
     def _capacity(self) -> tuple[int, int]:
         return super()._capacity()[0], 2 * _TABLE_POINTS

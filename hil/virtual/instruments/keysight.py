@@ -25,8 +25,8 @@ MODELS = {
     "33622A": ("Keysight Technologies", "A.02.03-3.15-03-64-02", 32, 1 << 22, 1e9),
 }
 
-# With the interpolation that follows, 3 dB down near 26 % and 13 % of the sample rate.
-_FILTERS = {"NORM": (-1, 4, 10, 4, -1), "STEP": (1, 4, 6, 4, 1), "OFF": (0, 0, 16, 0, 0)}
+# With the interpolation that follows, 3 dB down near 27 % and 13 % of the sample rate.
+_FILTERS = {"NORM": (-0.75, 3, 11.5, 3, -0.75), "STEP": (1, 4, 6, 4, 1), "OFF": (0, 0, 16, 0, 0)}
 _DEFAULT = "EXP_RISE"
 _BLOCK_POINTS = 128
 _SOURCE = "[SOURce#:]"

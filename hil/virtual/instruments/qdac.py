@@ -99,7 +99,7 @@ class SimQdac(SimGenerator):
         self.on("SOURce#:DC:INITiate:CONTinuous", self._arm_always)
         self.on("SOURce#:DC:ABORt", lambda c: self._abort(c.n))
         self.on("SOURce#:ALL:ABORt", lambda c: self._abort(c.n))
-        self.on("ABORt", lambda _: [self._abort(n + 1) for n in range(self.channels)])
+        self.on("ABORt", lambda _: self._abort(*range(1, self.channels + 1)))
         self.on("TINT", lambda c: self._fire(f"INT{c.number():g}"))
         self.on("*TRG", lambda _: self._fire("BUS"))
 
@@ -132,10 +132,11 @@ class SimQdac(SimGenerator):
         if call.flag():
             self._arm(call)
 
-    def _abort(self, n: int) -> None:
-        """The output stays wherever the list had got to."""
-        self.outputs[n - 1] = _steady(self._level_v(n))
-        self.state[n - 1].armed = self.state[n - 1].rearms = False
+    def _abort(self, *channels: int) -> None:
+        """An output stays wherever its list had got to."""
+        for n in channels:
+            self.outputs[n - 1] = _steady(self._level_v(n))
+            self.state[n - 1].armed = self.state[n - 1].rearms = False
 
     def _fire(self, source: str) -> None:
         now_s = self.now()
