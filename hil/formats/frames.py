@@ -166,14 +166,14 @@ def _damage(data: bytes, template: Template, start: Ints, stop: Ints) -> list[Da
     after = np.flatnonzero(start[1:] > stop[:-1]) + 1
     frame_bytes = float(np.mean(stop - start))
     return [
-        Damage(begin, end - begin, index, _destroyed(data[begin:end], template, frame_bytes))
+        Damage(begin, end - begin, index, destroyed(data[begin:end], template, frame_bytes))
         for index, begin, end in zip(
             after.tolist(), stop[after - 1].tolist(), start[after].tolist(), strict=True
         )
     ]
 
 
-def _destroyed(gap: bytes, template: Template, frame_bytes: float) -> int:
+def destroyed(gap: bytes, template: Template, frame_bytes: float) -> int:
     """How many frames a gap held, by its length and by the labels and line ends left in it."""
     label, end = template.start_label, template.end
     if not label:

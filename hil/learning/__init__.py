@@ -1,0 +1,1 @@
+"""Works out a device file from what a real board sends."""
