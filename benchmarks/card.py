@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/card.py [--days 1] [--repeats 3] [--no-peers]
 
-A day is 17.28 million four-column lines in one file. 7.7 days make a card of 2.2 GB.
+A day is 17.28 million four-column lines in one file. 8.7 days make a card of 2.2 GB.
 Every program runs in a process of its own, with the image in the page cache. POSIX only.
 """
 

@@ -1,6 +1,7 @@
 """Judges the logs on a card line by line, and the joins between them."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -20,6 +21,7 @@ Progress = Callable[[float, float], None]
 
 _MAX_LISTED_HOLES = 1000
 _USUAL_MODULI = {2**bits for bits in range(4, 33)} | {10**digits for digits in range(1, 11)}
+_LINE_END = re.compile(rb"\r*\n|\r")
 _NUMBERED = re.compile(r"(.*?)([0-9]+)([^0-9/]*)")
 _DATE = re.compile(r"(19|20)?[0-9]{2}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])([0-9]{2})*")
 
@@ -77,8 +79,10 @@ class LogJudge:
         for place, file in enumerate(files, start=1):
             log = Log(file.path, file.size)
             self._report.logs.append(log)
-            scanner = Scanner(self._line, offset=-len(carried))
-            for block in file.read(0, file.size):
+            # An editor that saved a copied log may have put a byte-order mark before it.
+            skip = len(BOM_UTF8) * (b"".join(file.read(0, len(BOM_UTF8))) == BOM_UTF8)
+            scanner = Scanner(self._line, offset=skip - len(carried))
+            for block in file.read(skip, file.size):
                 self._judge_batch(log, scanner.feed(carried + block))
                 carried, done = b"", done + len(block)
                 progress(done, total)
@@ -88,7 +92,7 @@ class LogJudge:
 
     def _judge_batch(self, log: Log, batch: Batch) -> None:
         for gap in batch.gaps:
-            if gap.offset == 0 and self._is_heading(gap):
+            if gap.offset <= len(BOM_UTF8) and self._is_heading(gap):
                 self._findings.add(
                     "heading", log.path, f"it opens with {_quote(gap.head)}", note=True
                 )
@@ -120,7 +124,7 @@ class LogJudge:
             rest = b"".join(following.read(0, min(following.size, LOOKBACK_BYTES)))
             if self._line.opens_with_line(gap.head + rest):
                 return gap.head
-        if gap.offset == 0 and not gap.holes:
+        if gap.length >= log.bytes - len(BOM_UTF8) and not gap.holes:
             self._report_foreign(log, gap)
         elif unfinished:
             excused = following is None and self._card.unsynced_tail_s > 0
@@ -147,13 +151,18 @@ class LogJudge:
             mark = self._line.template.end or self._line.template.start_label
             self._report.torn_lines += max(1, gap.head.count(mark) * gap.length // len(gap.head))
             message = f"{counted(gap.length, 'byte')} at byte {gap.offset:,}: {_quote(gap.head)}"
-            if gap.offset // SECTOR_BYTES != (gap.offset + gap.length - 1) // SECTOR_BYTES:
+            crosses = gap.offset % SECTOR_BYTES + gap.length > SECTOR_BYTES
+            if crosses and gap.head.count(mark[-1:]) <= 2:
                 message += "; it crosses a sector boundary, so whole sectors may be missing"
             self._findings.add("torn-line", log.path, message)
 
     def _report_foreign(self, log: Log, gap: Gap) -> None:
-        encoding = marked_encoding(gap.head)
-        seen = f"it was saved as {encoding}" if encoding else f"it opens with {_quote(gap.head)}"
+        seen = f"it opens with {_quote(gap.head)}"
+        end = _LINE_END.search(gap.head)
+        if encoding := marked_encoding(gap.head):
+            seen = f"it was saved as {encoding}"
+        elif end and self._line.opens_with_line(gap.head[: end.start()] + self._line.template.end):
+            seen = f"its lines end in {_quote(end[0])}"
         expected = _quote(self._card.line.encode("latin-1"), 200)
         message = f"no line matches the device's card.line, {expected}; {seen}"
         self._findings.add("no-samples", log.path, message)

@@ -54,7 +54,7 @@ class Layout:
 
     @property
     def label(self) -> bytes:
-        label = self._tail[7:18].rstrip(b" \0") if self._tail[2] == 0x29 else b""
+        label = self._tail[7:18].rstrip(b" ") if self._tail[2] == 0x29 else b""
         return b"" if label == b"NO NAME" else label
 
 

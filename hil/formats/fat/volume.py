@@ -102,7 +102,7 @@ class _Walk:
                     found.append((path, entry, chain))
         # Only now the surplus: a chain that runs on must not take what another file's size covers.
         files = [(entry, self._file(path, entry, chain)) for path, entry, chain in found]
-        return [file for entry, file in files if not entry.is_label]
+        return [file for entry, file in files if file.size or not entry.is_label]
 
     def _clusters_for(self, size: int) -> int:
         return -(-size // self._layout.cluster_bytes)
@@ -178,8 +178,12 @@ class _Walk:
         return entries
 
     def _check_label(self, root: list[Entry]) -> None:
-        label = next((entry.raw_name.rstrip(b" ") for entry in root if entry.is_label), b"")
-        if label != self._layout.label:
+        entry = next((entry for entry in root if entry.is_label), None)
+        label = entry.raw_name.rstrip(b" ") if entry else b""
+        if entry and entry.cluster:
+            message = "it is marked as the volume's label, so a PC does not show it"
+            self._findings.add("bad-name", f"/{entry.name}", message)
+        elif label != self._layout.label:
             in_root, in_boot = label.decode("cp437"), self._layout.label.decode("cp437")
             message = f'the label is "{in_root}" in the root but "{in_boot}" in the boot sector'
             self._findings.add("label-mismatch", "", message, note=True)
