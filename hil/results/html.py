@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hil.results import outline, pages, plots, wording
+from hil.results.compare import Comparison, signed
 from hil.results.record import Figure, Measurement, Record
 from hil.results.store import write_atomic
 
@@ -50,3 +51,7 @@ def gauge(m: Measurement) -> Gauge | None:
     if beyond := wording.side(m.value, m.low, m.high):
         at = min(at, start - 4) if beyond < 0 else max(at, stop + 4)
     return Gauge(start, stop, round(min(max(at, 3.0), 97.0), 1))
+
+
+def comparison_page(comparison: Comparison) -> bytes:
+    return pages.render("compare.html", comparison=comparison, gauge=gauge, signed=signed)

@@ -57,20 +57,18 @@ def worst(measurements: Iterable[Measurement]) -> Outcome:
     return next((Outcome(word) for word in order if word in seen), Outcome.INFO)
 
 
-def reach(m: Measurement) -> float | None:
-    """Where the value lies: 0 at the low limit and 1 at the high one.
+def scale(m: Measurement) -> tuple[float, float] | None:
+    """The allowed range. A lone limit is paired with one its own size away: 30 gives 0 to 30."""
+    if m.low is None:
+        return None if m.high is None else (m.high - (abs(m.high) or 1), m.high)
+    return m.low, m.low + (abs(m.low) or 1) if m.high is None else m.high
 
-    A lone limit is paired with one a limit's size away, which for a positive maximum is zero.
-    """
-    low, high = m.low, m.high
-    if m.value is None or not math.isfinite(m.value):
+
+def reach(m: Measurement) -> float | None:
+    """Where the value lies: 0 at the low end of its scale and 1 at the high end."""
+    if m.value is None or not math.isfinite(m.value) or (ends := scale(m)) is None:
         return None
-    if low is None and high is not None:
-        low = high - (abs(high) or 1)
-    elif high is None and low is not None:
-        high = low + (abs(low) or 1)
-    if low is None or high is None:
-        return None
+    low, high = ends
     return (m.value - low) / (high - low) if high > low else 0.5 + 1e9 * (m.value - low)
 
 

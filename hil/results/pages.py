@@ -3,30 +3,35 @@
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 
 from hil import __version__
 from hil.results import outline, wording
 
 
 @cache
-def _environment() -> Environment:
+def _environment(package: str) -> Environment:
     environment = Environment(
-        loader=PackageLoader("hil.results"),
+        loader=ChoiceLoader([PackageLoader("hil.results"), PackageLoader(package)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters.update(number=wording.number, percent=wording.percent)
     environment.globals.update(wording=wording, outline=outline, version=__version__)
     return environment
 
 
-def template(name: str) -> Template:
-    for part in ("page.html", "page.css"):  # compiled now, so that rendering is quick later
-        _environment().get_template(part)
-    return _environment().get_template(name)
+def template(name: str, package: str = "hil.results") -> Template:
+    for part in (
+        "page.html",
+        "page.css",
+        "parts.html",
+    ):  # compiled now, so that rendering is quick later
+        _environment(package).get_template(part)
+    return _environment(package).get_template(name)
 
 
-def render(name: str, **context: Any) -> bytes:
-    return template(name).render(context).encode(errors="backslashreplace")
+def render(name: str, package: str = "hil.results", **context: Any) -> bytes:
+    return template(name, package).render(context).encode(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""Plots as inline SVG. Titles, labels and legends are the page's, so no user's text is drawn here."""
+"""Plots as inline SVG. Titles, labels and legends are the page's: only numbers are drawn here."""
 
 import io
 import re
@@ -91,6 +91,16 @@ def thin(x: Floats, y: Floats, columns: int = COLUMNS) -> tuple[Floats, Floats]:
     return x[keep], y[keep]
 
 
+def _distinct(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Of many marks that would cover each other, keeps one."""
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    if len(x) <= COLUMNS:
+        return x, y
+    cells = [np.round(n * (v - v.min()) / (np.ptp(v) or 1)) for v, n in ((x, 300), (y, 60))]
+    keep = np.unique(cells[0] + 1j * cells[1], return_index=True)[1]
+    return x[keep], y[keep]
+
+
 def svg(plot: Plot) -> str:
     with _drawing:
         import matplotlib
@@ -115,7 +125,8 @@ def _draw(axes: Any, plot: Plot) -> None:
         y[np.isinf(y)] = np.nan
         if plot.log_x:
             x, y = x[x > 0], y[x > 0]
-        axes.plot(*thin(x, y), color=colour, **_MARKS[series.style])
+        reduce = thin if series.style in ("line", "dashed") else _distinct
+        axes.plot(*reduce(x, y), color=colour, **_MARKS[series.style])
     shades = span_colours(plot)
     for span in plot.spans:
         axes.axvspan(span.start, span.stop, color=shades[span.label], alpha=0.28, lw=0, zorder=0)

@@ -63,6 +63,24 @@ def write_atomic(path: Path, data: bytes) -> None:
             os.close(folder)
 
 
+def check_free(path: Path, replace: bool = False) -> None:
+    """Refuses a place that a user named for an export, if writing there would lose something."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    if path.exists() and (not path.is_file() or path.name in (RECORD, FIGURES)):
+        raise InputError(f"{path}: this cannot be replaced; name another file")
+    if path.exists() and not replace:
+        raise InputError(f"{path}: already exists, and was left as it is")
+
+
+def write_export(path: Path, data: bytes, replace: bool = False) -> None:
+    check_free(path, replace)
+    try:
+        write_atomic(path, data)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
 def write_record(folder: Path, record: Record) -> None:
     write_atomic(folder / RECORD, record.model_dump_json(indent=2).encode() + b"\n")
 

@@ -92,9 +92,9 @@ def _print_table(console: Console, measurements: Sequence[Measurement], verbose:
     for family, members in families.items():
         if listed:
             rows.add_row()
-        total = f"{sum(m.verdict == Outcome.PASS for m in members)} of {_judged(members)} pass"
         heading = Text(printable(outline.title(family)), "bold")
-        heading.append(f": {total}" if _judged(members) else "", "not bold")
+        if score := wording.score(members):
+            heading.append(f": {score}", "not bold")
         add_row(rows, heading, "", "", "", badge(outline.worst(members)))
         for m in members if verbose else _telling(members):
             limits = wording.allowed(m) + (" *" if _provisional(m) else "")
@@ -113,10 +113,6 @@ def _print_table(console: Console, measurements: Sequence[Measurement], verbose:
             "dim",
         )
     console.print()
-
-
-def _judged(members: Sequence[Measurement]) -> int:
-    return sum(m.verdict in ("PASS", "FAIL", "MISSING", "BLOCKED") for m in members)
 
 
 def _provisional(m: Measurement) -> bool:

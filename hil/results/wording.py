@@ -121,6 +121,20 @@ def tally(measurements: Iterable[Measurement]) -> str:
     return ", ".join(f"{counts[key]} {word}" for key, word in _TALLY_WORDS.items() if counts[key])
 
 
+def score(measurements: Iterable[Measurement]) -> str:
+    """For example "11 of 12 pass"; empty if none of them has a say in the verdict."""
+    counts = Counter(m.verdict for m in measurements)
+    judged = sum(counts[Outcome(word)] for word in ("PASS", "FAIL", "MISSING", "BLOCKED"))
+    return f"{counts[Outcome.PASS]} of {judged} pass" if judged else ""
+
+
+def percent(share: float | None) -> str:
+    """To a tenth, but never 100 % or 0 % unless it is."""
+    if share is None:
+        return ""
+    return f"{min(max(100 * share, 0.1), 99.9) if 0 < share < 1 else 100 * share:.1f} %"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

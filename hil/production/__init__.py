@@ -1,0 +1,1 @@
+"""Yield, capability and history over a store of runs."""
