@@ -122,8 +122,8 @@ def _follow(successors: Ints) -> Ints:
 def lead_in_errors(line: Line, bit_ticks: float, form: Format, frames: Frames) -> int:
     """How many of the first errors come only from a capture that began inside a character.
 
-    They are excused if a start at another edge of that character reads cleanly all the way to
-    where the two readings fall into step.
+    They are excused if a start at another edge of that character reads far better, up to where
+    the two readings fall into step. What that reading still flags is never excused.
     """
     errors = frames.errors
     if not errors.size:
@@ -134,15 +134,23 @@ def lead_in_errors(line: Line, bit_ticks: float, form: Format, frames: Frames) -
         other = decode(line, bit_ticks, form, skip)
         common = np.intersect1d(frames.starts, other.starts, assume_unique=True)
         in_step = common[0] if common.size else line.ticks
-        if other.starts.size and not (other.errors < in_step).any():
-            excused = max(excused, int((errors < in_step).sum()))
+        flagged, real = int((errors < in_step).sum()), int((other.errors < in_step).sum())
+        if other.starts.size and 4 * real < flagged:
+            excused = max(excused, flagged - real)
     return excused
 
 
 def remove_glitches(line: Line, bit_ticks: float) -> tuple[Line, Ints]:
     """The line without its pulses of under half a bit, and the tick of each burst of them."""
+    # Spikes go first, or one in the middle of a bit would take both halves with it.
+    line, spikes = _remove_pulses(line, bit_ticks / 6)
+    line, runts = _remove_pulses(line, bit_ticks / 2)
+    return line, np.union1d(spikes, runts)
+
+
+def _remove_pulses(line: Line, shortest_ticks: float) -> tuple[Line, Ints]:
     edges = line.edges
-    first = np.flatnonzero(np.diff(edges, prepend=-np.inf) >= bit_ticks / 2)
+    first = np.flatnonzero(np.diff(edges, prepend=-np.inf) >= shortest_ticks)
     if first.size == edges.size:
         return line, edges[:0]
     counts = np.diff(first, append=edges.size)

@@ -18,7 +18,7 @@ class BitTime:
     ticks: float
     uncertainty_pct: float  # three standard errors; the analyser's own clock is not in it
     off_grid: float  # the share of edges that are on no boundary between bits
-    misfit: float  # 0 if every edge and every frame is explained; about 1 for noise
+    misfit: float  # 0 if every edge and every frame is explained; about 0.5 for noise
 
 
 def measure_bit(line: Line, form: Format, expected_ticks: float | None = None) -> BitTime | None:
@@ -96,10 +96,16 @@ def _fit(line: Line, form: Format, bit_ticks: float) -> BitTime | None:
     if slope is None or slope[0] < MIN_BIT_TICKS:
         return None
     ticks, error_ticks = slope
-    off_grid = 1 - on_grid.mean()
     removed = max(glitches.size, (line.edges.size - clean.edges.size) / 2) / line.edges.size
-    misfit = off_grid + removed + frames.frame_errors.size / frames.starts.size / 2
-    return BitTime(ticks, 300 * error_ticks / ticks, float(off_grid + removed), float(misfit))
+    inside = (after > 0) & (bits <= form.stop_index)
+    off_grid = float(1 - on_grid[inside].mean()) + removed
+    error_share = frames.frame_errors.size / frames.starts.size
+    # Timing weighs most, since a wrong format or noise spoils frames at the true rate too.
+    misfit = off_grid - removed / 2 + error_share / 6
+    # In the wrong format a multiple of the rate can frame better, but it has no one-bit pulses.
+    if error_share and np.mean(np.diff(clean.edges) < 1.5 * ticks) < 0.02:
+        misfit += 0.5
+    return BitTime(ticks, 300 * error_ticks / ticks, off_grid, misfit)
 
 
 def _slope(y: Floats, x: Floats, groups: Ints, used: Bools) -> tuple[float, float] | None:
@@ -148,9 +154,14 @@ def looks_inverted(line: Line, form: Format, expected_ticks: float | None = None
 
 
 def clean_formats(line: Line, bit_ticks: float) -> list[Format]:
-    """The formats in which the line has no errors, those that check the most bits first."""
+    """The formats in which the line has no errors, the common ones and those with parity first."""
     part = excerpt(line)
-    forms = [Format(bits, parity) for parity in "EON" for bits in (8, 7, 9, 6, 5)]
+    forms = [
+        Format(bits, parity)
+        for widths in ((8, 7), (9, 6, 5))
+        for parity in "EON"
+        for bits in widths
+    ]
     return [
         form
         for form in forms

@@ -138,8 +138,10 @@ def _judge_trace(
     notes = ["the line rests low, so it was read as inverted"] if inverted and not invert else []
 
     fit = measure_bit(line, form, given_ticks)
-    if fit and fit.off_grid > _MAX_OFF_GRID:
-        fit = None
+    if fit:
+        # A rate that nobody would choose needs better evidence.
+        expected = baud or standard_baud(hz / fit.ticks)
+        fit = fit if fit.off_grid <= (_MAX_OFF_GRID if expected else _MAX_OFF_GRID / 5) else None
     bit_ticks = fit.ticks if fit else given_ticks
     if bit_ticks is None:
         return UartReport(form, line.ticks / hz, inverted=inverted, edges=line.edges.size)
@@ -204,6 +206,9 @@ def _judge_trace(
 def _judge_table(table: Characters, baud: int | None, form: Format) -> UartReport:
     if table.values.max() > 0xFF:
         form = Format(9, form.parity, form.stop_bits)
+    notes = ["already decoded by the analyser: the rate, glitches and gaps were not observed"]
+    if table.others:
+        notes.append(f"rows of other analysers were left out: {ascii(table.others[:8])[1:-1]}")
     return UartReport(
         form,
         duration_s=float(table.times_s[-1]),
@@ -216,7 +221,7 @@ def _judge_table(table: Characters, baud: int | None, form: Format) -> UartRepor
             bad_stop_bit=table.times_s[table.bad_stop],
             parity_error=table.times_s[table.bad_parity],
         ),
-        notes=["already decoded by the analyser: the rate, glitches and gaps were not observed"],
+        notes=notes,
     )
 
 

@@ -21,7 +21,7 @@ from hil.formats.logic.trace import (
     trace_of_changes,
 )
 
-_LEVELS = {"0": False, "1": True}
+_LEVELS = {"0": False, "1": True, "0.0": False, "1.0": True}
 _UNITS_NS = {"s": 1e9, "ms": 1e6, "us": 1e3, "µs": 1e3, "ns": 1.0}
 _UNITS_NS |= {"seconds": 1e9, "milliseconds": 1e6, "microseconds": 1e3, "nanoseconds": 1.0}
 

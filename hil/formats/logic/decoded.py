@@ -37,15 +37,15 @@ def read_decoded(table: Table, channel: str, progress: Progress) -> Characters:
             )
         )
     names = list(analysers)
-    lines, times, values, bad_stop, bad_parity = zip(
-        *analysers[names[find_channel(channel, names)]], strict=True
-    )
+    name = names.pop(find_channel(channel, names))
+    lines, times, values, bad_stop, bad_parity = zip(*analysers[name], strict=True)
     times_ns = list(map(nanoseconds, times, lines))
     return Characters(
         np.array([(time_ns - times_ns[0]) / 1e9 for time_ns in times_ns]),
         np.array(list(map(_value, values, lines)), np.int64),
         np.array(bad_stop),
         np.array(bad_parity),
+        names,
     )
 
 

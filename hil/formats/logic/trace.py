@@ -39,6 +39,7 @@ class Characters:
     values: Ints
     bad_stop: Bools
     bad_parity: Bools
+    others: list[str]  # the names of the file's other analysers
 
 
 def trace_of_changes(ticks: ArrayLike, levels: ArrayLike, end: int, tick_hz: float) -> Trace:
