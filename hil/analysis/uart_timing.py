@@ -10,13 +10,14 @@ from hil.arrays import Bools, Floats, Ints
 MIN_BIT_TICKS = 2.0
 _EXCERPT_EDGES = 3000
 _ROUNDING_TICKS = 12**-0.5  # the deviation of an edge that is rounded to a sample
+_ANALYSER_CLOCK_PCT = 0.01  # a common crystal's tolerance
 _AS_GOOD = 0.04  # misfits this close do not tell two rates apart
 
 
 @dataclass(frozen=True)
 class BitTime:
     ticks: float
-    uncertainty_pct: float  # three standard errors; the analyser's own clock is not in it
+    uncertainty_pct: float  # three standard errors, plus the analyser's own clock
     off_grid: float  # the share of edges that are on no boundary between bits
     misfit: float  # 0 if every edge and every frame is explained; about 0.5 for noise
 
@@ -105,7 +106,7 @@ def _fit(line: Line, form: Format, bit_ticks: float) -> BitTime | None:
     # In the wrong format a multiple of the rate can frame better, but it has no one-bit pulses.
     if error_share and np.mean(np.diff(clean.edges) < 1.5 * ticks) < 0.02:
         misfit += 0.5
-    return BitTime(ticks, 300 * error_ticks / ticks, off_grid, misfit)
+    return BitTime(ticks, 300 * error_ticks / ticks + _ANALYSER_CLOCK_PCT, off_grid, misfit)
 
 
 def _slope(y: Floats, x: Floats, groups: Ints, used: Bools) -> tuple[float, float] | None:
