@@ -60,12 +60,13 @@ def fill(store, count):
 
 
 def show(label, job, repeats=1):
-    times = []
+    wall, cpu = [], []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start, used = time.perf_counter(), sum(os.times()[:4])
         job()
-        times.append(time.perf_counter() - start)
-    print(f"{label:<44}{statistics.median(times):7.2f} s", flush=True)
+        wall.append(time.perf_counter() - start)
+        cpu.append(sum(os.times()[:4]) - used)
+    print(f"{label:<44}{statistics.median(wall):7.2f} s {statistics.median(cpu):7.2f} CPU s")
 
 
 def main(count):

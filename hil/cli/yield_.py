@@ -92,7 +92,7 @@ def command(
         if limits:
             from hil.production.proposal import propose
 
-            files[limits] = propose(result, all_good).encode()
+            files[limits] = propose(result, store, all_good).encode()
         if page:
             from hil.production import html
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import tomlkit
 
@@ -10,6 +11,7 @@ from hil.errors import InputError
 from hil.production.capability import Spread, spreads
 from hil.production.run import Run
 from hil.production.study import Study
+from hil.results.store import read_record
 from hil.results.wording import number, printable, span, with_unit
 
 SIGMAS = 5  # a Cpk of 1.67
@@ -17,7 +19,7 @@ MIN_BOARDS = 10
 AMPLE_BOARDS = 30
 
 
-def propose(study: Study, all_good: bool = False) -> str:
+def propose(study: Study, store: Path, all_good: bool = False) -> str:
     """The text of a limits file. With `all_good`, missing a provisional limit is no fault."""
     good = [board[-1] for board in study.boards if _is_good(board[-1], all_good)]
     if len(good) < MIN_BOARDS:
@@ -40,12 +42,14 @@ def propose(study: Study, all_good: bool = False) -> str:
             notes.append(f"Left as it is, with {cause}: {spread.spec.name}")
         else:
             entries[spread.spec.name] = _entry(spread, any(run.virtual for run in good))
+    if not (bases := _limits_used(store / good[-1].folder)):
+        notes.append('The limits files of these runs were not found: name them in "extends".')
     document = tomlkit.document()
     for note in notes:
         document.add(tomlkit.comment(printable(note)))
     document.add(tomlkit.nl())
     document["format"] = 1
-    document["extends"] = [device for device in devices if _has_limits_file(device)]
+    document["extends"] = bases
     document["limits"] = entries
     return tomlkit.dumps(document)
 
@@ -55,11 +59,22 @@ def _is_good(run: Run, all_good: bool) -> bool:
     return run.passed or (all_good and bool(run.failed) and provisional.issuperset(run.failed))
 
 
-def _has_limits_file(device: str) -> bool:
+def _limits_used(folder: Path) -> list[str]:
+    """The limits files that a run was judged by, if they can all be found from here."""
+    match read_record(folder).settings:
+        case {"options": {"limits": str(name)}}:
+            names = [name]
+        case {"plan": {"limits": list(listed)}}:
+            names = list(map(str, listed))
+        case _:
+            return []
     try:
-        return not library.is_path(device) and library.find("fixtures/limits", device).is_file()
+        paths = {name: library.find("fixtures/limits", name) for name in names}
     except InputError:
-        return False
+        return []
+    if not all(path.is_file() for path in paths.values()):
+        return []
+    return [str(path.resolve()) if library.is_path(name) else name for name, path in paths.items()]
 
 
 def _preamble(good: Sequence[Run]) -> list[str]:

@@ -14,7 +14,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from hil.errors import InputError
 from hil.results.record import Figure, Record
-from hil.text import read_text
+from hil.text import marked_encoding, read_bytes
 
 RECORD = "record.json"
 FIGURES = "figures.json"
@@ -95,6 +95,8 @@ def read_record(run: Path) -> Record:
         raise InputError(
             f"{path}: format {data['format']} is newer than this belt-hil reads ({FORMAT}); upgrade"
         )
+    # Other tools write null for what they do not know.
+    data = {key: value for key, value in data.items() if value is not None or key == "serial"}
     try:
         data.setdefault("run_id", path.absolute().parent.name)
         data.setdefault("reason", "")
@@ -123,9 +125,14 @@ def read_figures(folder: Path) -> list[Figure]:
 
 
 def _read_json(path: Path, max_bytes: int) -> Any:
-    text = read_text(path, max_bytes)
+    data = read_bytes(path, max_bytes)
     try:
+        # Decoded strictly: two garbled serials could become one board.
+        text = data.decode(marked_encoding(data) or "utf-8").lstrip("\ufeff").rstrip("\x1a")
         return json.loads(text)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         cause = f"not valid JSON at {place}: {error.msg}" if text.strip() else "the file is empty"

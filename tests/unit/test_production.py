@@ -43,8 +43,9 @@ def figures(store, **chosen):
 
 
 def boards(store, values, **limits):
+    used = {"options": {"limits": None}, "plan": {"limits": ["mine"]}}
     for n, value in enumerate(values):
-        stored(store, measured(value=value, **limits), serial=f"B{n}", minute=n, device="mine")
+        stored(store, measured(value=value, **limits), serial=f"B{n}", minute=n, settings=used)
 
 
 def serials(store):
@@ -233,12 +234,12 @@ def test_proposed_limits_load_and_sit_five_sigmas_out(store, tmp_path, monkeypat
     )
     good = [1.0, 2.0, 3.0] * 4
     boards(store, [*good, 50], low=None, source="provisional")
-    (tmp_path / "new.toml").write_text(propose(studied(store)))
+    (tmp_path / "new.toml").write_text(propose(studied(store), store))
     device = load(Device, library.find("fixtures/devices", "belt"))
     limit = load_limits(["new.toml"], device)[GAIN]
     assert 0 <= limit.high - (2 + 5 * statistics.stdev(good)) < 0.01
     assert (limit.low, limit.look_at) == (None, "R7")
-    assert "LOOSER" in propose(studied(store), all_good=True)
+    assert "LOOSER" in propose(studied(store), store, all_good=True)
 
 
 @pytest.mark.parametrize(
@@ -247,4 +248,4 @@ def test_proposed_limits_load_and_sit_five_sigmas_out(store, tmp_path, monkeypat
 def test_limits_are_not_proposed_without_grounds(store, count, source, cause):
     boards(store, range(count), source=source)
     with pytest.raises(InputError, match=cause):
-        propose(studied(store))
+        propose(studied(store), store)

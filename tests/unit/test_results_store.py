@@ -63,6 +63,7 @@ def test_figures_come_back_as_written(tmp_path):
     [
         ("", "the file is empty"),
         ('{"format": 1,\n "verd', "not valid JSON at line 2"),
+        ('{\n"lot": "é"}', "line 2 is not UTF-8"),
         ("[]", "not a run record"),
         ('{"format": 2}', "format 2 is newer"),
         ('{"format": 1}', '"verdict" is missing'),
@@ -71,7 +72,7 @@ def test_figures_come_back_as_written(tmp_path):
     ],
 )
 def test_a_bad_record_is_named_with_its_cause(tmp_path, text, cause):
-    (tmp_path / "record.json").write_text(text)
+    (tmp_path / "record.json").write_text(text, encoding="cp1252")
     with pytest.raises(InputError, match=rf"record\.json: .*{cause}"):
         store.read_record(tmp_path)
 
