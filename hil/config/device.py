@@ -89,12 +89,13 @@ class Link(Table):
 class Card(Table):
     line: TemplateText
     files: str = "*.TXT"
-    unsynced_tail_s: Annotated[float, Field(ge=0, le=600)] = 1.0
+    counter_modulus: Annotated[int, Field(ge=2)] = 256
+    unsynced_tail_s: Annotated[float, Field(ge=0, le=600)] = 2.0
     sets_dirty_flag: bool = False
 
 
 class Qrs(Table):
-    delay_ms: float = 30.0
+    delay_ms: float = 40.0
     width_ms: PositiveFloat = 100.0
 
 
@@ -120,6 +121,7 @@ class Device(Document):
     description: str = ""
     assumed: list[str] = []
     not_tested: list[str] = []
+    startup_s: Annotated[float, Field(ge=0, le=120)] = 3.0
     sampling: Sampling
     inputs: dict[Name, Input]
     links: dict[Name, Link]

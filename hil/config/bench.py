@@ -1,0 +1,137 @@
+"""The bench file: which instruments, ports and commands reach the board."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from hil.config.device import Name
+from hil.config.loader import Document, Table
+from hil.errors import suggest
+
+Scalar = bool | int | float | str
+Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+Seconds = Annotated[float, Field(gt=0, le=3600)]
+
+
+def _action(value: Any) -> Any:
+    """Accepts one command or a list of them."""
+    if value in ("none", "prompt"):
+        return value
+    if isinstance(value, list) and value:
+        commands = value if isinstance(value[0], list) else [value]
+        if all(isinstance(c, list) and c and all(isinstance(w, str) for w in c) for c in commands):
+            return commands
+    raise ValueError(
+        'must be "none", "prompt", or a command as a list of words such as ["usbsdmux", "host"]'
+        f" (there is no shell), not {value!r:.60}"
+    )
+
+
+Action = Annotated[Literal["none", "prompt"] | list[list[str]], BeforeValidator(_action)]
+
+
+class Instrument(Table):
+    resource: Text
+    trigger_from: str | None = None
+    timeout_s: Seconds = 5.0
+    visa_library: str = "@py"
+    options: dict[str, Scalar] = {}
+
+
+class Wire(Table):
+    instrument: str
+    channel: Annotated[int, Field(ge=1)]
+    attenuation: PositiveFloat = 1.0  # generator volts, open circuit, per volt at the board
+
+    @property
+    def output(self) -> tuple[str, int]:
+        return self.instrument, self.channel
+
+
+class Port(Table):
+    port: Text
+
+
+class CardReader(Table):
+    path: Text
+    handover: Action = "none"
+    handback: Action = "none"
+    timeout_s: Seconds = 10.0
+
+
+class Recorder(Table):
+    """A command that writes a file, such as a logic capture. `{out}` stands for its path."""
+
+    command: Annotated[list[Text], Field(min_length=1)]
+    suffix: Annotated[str, Field(pattern=r"^\.[A-Za-z0-9]+$")] = ".sr"
+    channel: str = "TX"
+
+    @model_validator(mode="after")
+    def _names_its_file(self) -> Self:
+        if not any("{out}" in word for word in self.command):
+            raise ValueError('"command" must hold {out}, the file to write')
+        return self
+
+
+class Virtual(Table):
+    """Asks for a simulated bench, which then supplies the instruments, wiring and ports."""
+
+    generator: str = "33522B"
+    shared_axes: bool = False
+    without: list[str] = []
+    transport: Literal["auto", "socket"] = "auto"
+    board: dict[str, Scalar] = {}
+
+
+class BenchFile(Document):
+    device: Text = "belt"
+    receiver: Literal["dut", "fixture"] = "dut"
+    instruments: dict[str, Instrument] = {}
+    inputs: dict[Name, Wire] = {}
+    links: dict[Name, Port] = {}
+    card: CardReader | None = None
+    actions: dict[Name, Action] = {}
+    recorders: dict[Name, Recorder] = {}
+    clock_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    virtual: Virtual | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.virtual:
+            if self.instruments or self.inputs or self.links or self.card:
+                raise ValueError("[virtual] brings its own instruments, inputs, links and card")
+            return self
+        if "ecg" not in self.inputs:
+            raise ValueError('the key "ecg" is missing in [inputs]')
+        if not self.links and not self.recorders:
+            raise ValueError("[links] is empty: the bench has no way to hear the board")
+        if len({link.port for link in self.links.values()}) < len(self.links):
+            raise ValueError('two of [links] name the same "port"')
+        for name, wire in self.inputs.items():
+            self._check_instrument(wire.instrument, f'"instrument" in [inputs.{name}]')
+        self._check_triggers()
+        return self
+
+    def _check_instrument(self, name: str, place: str) -> None:
+        if name not in self.instruments:
+            raise ValueError(f'{place}: no instrument "{name}"; {suggest(name, self.instruments)}')
+
+    def _check_triggers(self) -> None:
+        used = {wire.instrument for wire in self.inputs.values()}
+        leaders = [name for name in sorted(used) if not self.instruments[name].trigger_from]
+        for name, instrument in self.instruments.items():
+            if instrument.trigger_from:
+                place = f'"trigger_from" in [instruments.{name}]'
+                self._check_instrument(instrument.trigger_from, place)
+                if instrument.trigger_from not in leaders:
+                    raise ValueError(f"{place}: must name a wired instrument that follows no other")
+        if len(leaders) != 1:
+            raise ValueError(
+                f'{" and ".join(leaders)} would start apart: give all but one a "trigger_from"'
+            )
+
+
+def beside(bench_path: Path, name: str) -> Path:
+    """Paths in a bench file are relative to it."""
+    return bench_path.parent / Path(name).expanduser()
