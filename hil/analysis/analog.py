@@ -1,0 +1,104 @@
+"""The analog path, measured against the device file's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.analysis.curve import codes_per_unit, predict
+from hil.analysis.stream import Stream
+from hil.analysis.tones import ToneFit, fit_tones
+from hil.config.device import Device
+from hil.errors import Blocked, NotObserved
+from hil.waveforms.stimulus import RATE_HZ, Event, Stimulus
+
+_FLOOR_CODES = 0.05  # below this a fit cannot tell a tone from nothing
+_MIN_SAMPLES = 40
+
+
+@dataclass(frozen=True)
+class Response:
+    """Codes per mV by frequency in Hz, as measured and as the device file has it."""
+
+    measured: dict[float, float]
+    nominal: dict[float, float]
+
+    def ratio(self, frequency_hz: float) -> float:
+        return self.measured[frequency_hz] / self.nominal[frequency_hz]
+
+    def error_pct(self, frequency_hz: float, relative_to_hz: float | None = None) -> float:
+        base = 1.0 if relative_to_hz is None else self.ratio(relative_to_hz)
+        return 100 * (self.ratio(frequency_hz) / base - 1)
+
+
+def live(stream: Stream) -> Stream:
+    """The samples that came through the analog path."""
+    kept = stream.select(~stream.substituted) if stream.corrected else stream
+    if len(kept) < _MIN_SAMPLES:
+        raise Blocked(f"the {stream.name} link sent only {len(kept)} live samples of this signal")
+    return kept
+
+
+def _tones(stimulus: Stimulus) -> list[Event]:
+    return [e for e in stimulus.events if e.input == "ecg" and e.kind in ("tone", "hum")]
+
+
+def tone_fit(stream: Stream, stimulus: Stimulus) -> ToneFit:
+    """For a stimulus whose tones all play throughout."""
+    kept = live(stream)
+    steady = (kept.time_s > 0.05) & (kept.time_s < stimulus.duration_s - 0.05)
+    frequencies_hz = [event.frequency_hz for event in _tones(stimulus)]
+    return fit_tones(kept.time_s[steady], kept["ecg"][steady], frequencies_hz)
+
+
+def response(stream: Stream, stimulus: Stimulus, device: Device) -> Response:
+    """At a hum's frequency the nominal value leaves the notch out, so the ratio is its depth."""
+    peaks = tone_fit(stream, stimulus).peak_codes
+    tones = _tones(stimulus)
+    return Response(
+        {
+            e.frequency_hz: max(peaks[e.frequency_hz], _FLOOR_CODES) / abs(e.amplitude)
+            for e in tones
+        },
+        {
+            e.frequency_hz: codes_per_unit(device, "ecg", e.frequency_hz, notch=e.kind != "hum")
+            for e in tones
+        },
+    )
+
+
+def notch_depth_db(curve: Response, mains_hz: float, relative_to_hz: float) -> float:
+    return float(20 * np.log10(curve.ratio(relative_to_hz) / curve.ratio(mains_hz)))
+
+
+def polarity(stream: Stream, stimulus: Stimulus, device: Device) -> int:
+    """1 if the ECG is the way up that the device file says, else -1."""
+    kept = live(stream)
+    model = predict(device, "ecg", stimulus.channels["ecg"], RATE_HZ)
+    swing = kept["ecg"] - kept["ecg"].mean()
+    return 1 if swing @ np.interp(kept.time_s, stimulus.time_s, model) > 0 else -1
+
+
+def stuck_bits(stream: Stream, device: Device) -> list[str]:
+    """Bits that never change in a channel although the signal should have changed them often."""
+    kept, stuck = live(stream), []
+    for name, expected in kept.expected.items():
+        seen, due = kept[name].astype(np.int64), np.rint(expected).astype(np.int64)
+        for bit in range(device.sampling.bits):
+            # One wrong digit must not clear a stuck bit.
+            share, due_share = (float(np.mean(codes >> bit & 1)) for codes in (seen, due))
+            if min(share, 1 - share) < 0.005 and min(due_share, 1 - due_share) > 0.15:
+                stuck.append(f"{name} bit {bit} at {round(share)}")
+    return stuck
+
+
+def axis_errors(
+    stream: Stream, stimulus: Stimulus, device: Device, axis: str
+) -> tuple[float, float]:
+    """Zero error in mg, and scale error in percent."""
+    if axis not in stream.values or axis not in stimulus.channels:
+        raise NotObserved(f"{axis} is not wired, or not in the frames")
+    codes, injected_g = stream[axis], stimulus.at(axis, stream.time_s)
+    scale, zero = np.polyfit(injected_g, codes, 1)
+    nominal = device.codes_per_unit(axis)
+    zero_mg = 1e3 * (zero - device.inputs[axis].rest_code) / nominal
+    return float(zero_mg), float(100 * (scale / nominal - 1))
