@@ -1,0 +1,196 @@
+"""The live bench: plays programmes and saves what comes back. It interprets nothing."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hil.bench.actions import Ask
+from hil.bench.evidence import Evidence
+from hil.bench.journal import CardEntry, Opened, ShotEntry
+from hil.bench.player import Player, input_groups
+from hil.bench.shot import save_stimulus
+from hil.bench.slot import Slot
+from hil.clock import Clock, HostClock, SteppedClock
+from hil.config.bench import BenchFile
+from hil.config.device import Device
+from hil.errors import NotObserved
+from hil.waveforms.programme import Programme, programmes, refuse_unsafe
+from hil.waveforms.stimulus import Stimulus
+
+OnPlay = Callable[[str, float, float], None]  # the signal, seconds played, seconds in all
+
+# Not multiples of a sample or USB period, so that some step ends just after a frame arrives.
+_STEP_S = 0.1931
+_LONG_STEP_S = 1.1931
+_LONG_WAIT_S = 120.0
+_SETTLE_S = 0.1  # for the step as the outputs go on
+_CATCH_UP_S = 2.0
+_RECORDER_MARGIN_S = 0.5
+
+
+@dataclass(frozen=True)
+class Cue:
+    """Something to do while a signal plays: an action of the bench file, or bytes to send."""
+
+    at_s: float  # from the start of the take
+    name: str  # the action, or the link
+    request: str = ""  # what an operator is asked to do
+    send: bytes = b""
+
+
+@dataclass(frozen=True)
+class Playing:
+    cues: Sequence[Cue] = ()
+    record: Sequence[str] = ()
+    signed: bool = True
+
+
+_PLAINLY = Playing()
+
+
+class Rig:
+    def __init__(
+        self,
+        bench: BenchFile,
+        bench_path: Path,
+        device: Device,
+        evidence: Evidence,
+        code: int,
+        ask: Ask | None = None,
+        on_play: OnPlay | None = None,
+    ) -> None:
+        self.bench, self.device = bench, device
+        self.clock: Clock = SteppedClock(bench.clock_port) if bench.clock_port else HostClock()
+        self.player = Player(bench, device, self.clock)
+        self.slot = Slot(bench, bench_path, device, evidence, self.clock, ask)
+        self.played_s = 0.0
+        self._rng = np.random.default_rng(code)
+        self._on_play = on_play
+        self._opened_s = self._logged_by_s = self.clock.now()
+
+    def open(self) -> Opened:
+        self.player.open()
+        self.slot.open()
+        return Opened(
+            self.identities,
+            list(self.bench.links),
+            input_groups(self.bench),
+            self.bench.card is not None,
+            [name for name, action in self.bench.actions.items() if action != "none"],
+            list(self.bench.recorders),
+        )
+
+    @property
+    def identities(self) -> dict[str, str]:
+        return {name: generator.identity for name, generator in self.player.generators.items()}
+
+    def close(self) -> None:
+        try:
+            self.player.close()
+        finally:
+            self.slot.close()
+            if isinstance(self.clock, SteppedClock):
+                self.clock.close()
+
+    def wait(self, seconds: float, each_step: Callable[[], None] | None = None) -> None:
+        """Lets bench time pass while the links are read."""
+        start_s, step_s = self.clock.now(), _LONG_STEP_S if seconds > _LONG_WAIT_S else _STEP_S
+        while (left_s := start_s + seconds - self.clock.now()) > 1e-6:
+            self.clock.sleep(min(step_s, left_s))
+            self.slot.poll()
+            if each_step:
+                each_step()
+
+    def wait_until(self, done: Callable[[], bool], timeout_s: float) -> None:
+        deadline_s = self.clock.now() + timeout_s
+        while not done() and self.clock.now() < deadline_s:
+            self.wait(0.02)
+
+    def play(self, stimuli: Sequence[Stimulus], how: Playing = _PLAINLY) -> list[ShotEntry]:
+        """Every part is checked against the board and the generators before any output goes on."""
+        for stimulus in stimuli:
+            refuse_unsafe(stimulus, self.device, list(self.bench.inputs))
+        groups, max_s = input_groups(self.bench), self.player.max_s
+        parts = list(programmes(stimuli, self.device, groups, max_s, self._rng, how.signed))
+        if how.cues and len(parts) > 1:
+            raise NotObserved(f"the generator cannot play {stimuli[0].name} in one piece")
+        for part in parts:
+            self.player.check(part.stimulus)
+        return [self._shoot(part, how) for part in parts]
+
+    def record(self, name: str, seconds: float) -> str:
+        with self.slot.recording(name, seconds, self.wait) as file:
+            return file
+
+    def take_card(self) -> CardEntry:
+        assert self.bench.card and self.device.card
+        self.wait(self._logged_by_s - self.clock.now())
+        return self.slot.take_card(self.bench.card, self.device.card, self._opened_s)
+
+    def _shoot(self, programme: Programme, how: Playing) -> ShotEntry:
+        stimulus = programme.stimulus
+        saved = self.slot.evidence.new_file("played", ".npz")
+        save_stimulus(saved, stimulus)
+        self.player.arm(stimulus)
+        self.wait(_SETTLE_S)
+        # A board may restart when its port opens. One that stays silent is judged as it is.
+        self.wait_until(self.slot.streaming, self.device.startup_s)
+        with ExitStack() as recorders:
+            seconds = math.ceil(stimulus.duration_s + _RECORDER_MARGIN_S)
+            recordings = {
+                name: recorders.enter_context(self.slot.recording(name, seconds, self.wait))
+                for name in how.record
+            }
+            heard = self.slot.listen()
+            trigger_s = self.player.trigger()
+            cues_s = self._follow(programme, how.cues, trigger_s[1])
+            self.player.verify()
+            judged_s = trigger_s[1] + programme.judged.stop_s
+            self.wait_until(lambda: self.slot.caught_up(trigger_s[1], judged_s + 0.5), _CATCH_UP_S)
+            links = heard()
+            self.player.off()
+        if self.device.card:
+            self._logged_by_s = judged_s + self.device.card.unsynced_tail_s + 0.1
+        return ShotEntry(
+            saved.name,
+            list(stimulus.events),
+            list(programme.windows),
+            programme.judged,
+            stimulus.duration_s,
+            trigger_s,
+            links,
+            cues_s,
+            recordings,
+        )
+
+    def _follow(
+        self, programme: Programme, cues: Sequence[Cue], began_s: float
+    ) -> list[tuple[float, float]]:
+        """Waits while the programme plays, and gives each cue when it is due."""
+        before_s, duration_s = self.played_s, programme.stimulus.duration_s
+
+        def progress() -> None:
+            at_s = min(self.clock.now() - began_s, duration_s)
+            self.played_s = before_s + at_s
+            if self._on_play:
+                playing = [w.name for w in programme.windows if w.start_s <= at_s < w.stop_s]
+                self._on_play("".join(playing), at_s, duration_s)
+
+        given_s = []
+        for cue in cues:
+            self.wait(
+                began_s + programme.windows[0].start_s + cue.at_s - self.clock.now(), progress
+            )
+            from_s = self.clock.now() - began_s
+            if cue.send:
+                self.slot.captures[cue.name].send(cue.send)
+            else:
+                self.slot.act(cue.name, cue.request)
+            given_s.append((from_s, self.clock.now() - began_s))
+        self.wait(began_s + duration_s - self.clock.now(), progress)
+        self.played_s = before_s + duration_s
+        return given_s
