@@ -1,6 +1,7 @@
 """Dispatches `hil COMMAND` and turns errors into exit codes."""
 
 import importlib
+import os
 import signal
 import sys
 import traceback
@@ -19,7 +20,9 @@ class LazyGroup(click.Group):
     """Imports only the command that is called: each module has one `command`."""
 
     def __init__(self, name: str, modules: dict[str, str], summary: str) -> None:
-        super().__init__(name, help=summary, context_settings={"help_option_names": ["-h", "--help"]})
+        super().__init__(
+            name, help=summary, context_settings={"help_option_names": ["-h", "--help"]}
+        )
         self._modules = modules
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -42,6 +45,8 @@ click.version_option(__version__, prog_name="belt-hil")(hil)
 
 
 def main() -> None:
+    # Our matrices are small. A pool of threads would only spin, and starve the serial readers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         sys.exit(hil.main(prog_name="hil", standalone_mode=False))
     except click.ClickException as error:

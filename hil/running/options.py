@@ -1,0 +1,38 @@
+"""A run's options. `hil run --NAME` and `pytest --hil-NAME` are both made from this table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+def _option(
+    metavar: str,
+    help: str,
+    default: Any = None,
+    kind: Callable[[str], Any] = str,
+    repeats: bool = False,
+) -> Any:
+    metadata = {"metavar": metavar, "help": help, "type": kind, "repeats": repeats}
+    return field(default=() if repeats else default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Options:
+    bench: str | None = _option("virtual|FILE", "The bench. Default: the virtual one.")
+    device: str | None = _option("NAME|FILE", "What the board should be. Default: the bench's.")
+    plan: str | None = _option("NAME|FILE", "smoke, production (the default), release, or a file.")
+    limits: str | None = _option("NAME|FILE", "Limits to use instead of the plan's.")
+    serial: str | None = _option("SN", "The board's serial number.")
+    operator: str = _option("NAME", "Who is testing.", "")
+    lot: str = _option("LOT", "The board's lot.", "")
+    firmware: str = _option("VERSION", "The board's firmware version.", "")
+    out: str = _option("STORE", "Where run folders go. Default: runs.", "runs")
+    replay: str | None = _option("RUN", "Judge a stored run's captures again, with no bench.")
+    fault: tuple[str, ...] = _option("NAME", "Virtual bench: plant a fault.", repeats=True)
+    seed: int | None = _option("N", "Virtual bench: which board. Default: any.", kind=int)
+    speed: float | None = _option(
+        "X", "Virtual bench: 1 is real time. Default: flat out.", kind=float
+    )
+
+
+FLAGS = [(option.name, option.metadata) for option in fields(Options) if option.metadata]

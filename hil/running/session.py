@@ -1,0 +1,34 @@
+"""Runs a plan's checks through pytest, with none of pytest's own output or the user's settings."""
+
+import os
+
+import pytest
+
+from hil.errors import InputError
+from hil.plugin.driver import Driver
+from hil.running.checks import check_files
+from hil.running.run import Run
+
+_ARGUMENTS = (
+    "-p no:terminal -p no:cacheprovider -p hil.plugin.hooks --import-mode=importlib"
+    " --assert=plain --capture=no"
+)
+
+
+def judge(run: Run, reports: bool = True, stop_at_first_failure: bool = False) -> None:
+    """From an unstarted run to its finished record. Raises InputError for a wrong call."""
+    files = check_files(run.setup.plan)
+    driver = Driver(run, reports, stop_at_first_failure)
+    folder = os.path.commonpath([file.parent for file in files if file.drive == files[0].drive])
+    isolated = ["-c", os.devnull, "--rootdir", folder, "--confcutdir", str(files[0].parent)]
+    before = dict(os.environ)
+    os.environ.pop("PYTEST_ADDOPTS", None)
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    try:
+        pytest.main([*_ARGUMENTS.split(), *isolated, *map(str, files)], plugins=[driver])
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+        driver.conclude()
+    if isinstance(driver.refusal, InputError):
+        raise driver.refusal

@@ -1,0 +1,53 @@
+"""Is the path from each input to its ADC code the one in the device file?"""
+
+import pytest
+
+from hil import NotObserved, charts
+from hil.analysis import analog
+from hil.analysis.curve import codes_per_unit
+
+
+@pytest.mark.measures("analog.{gain,gain_error,polarity,response_*,notch_depth}")
+def test_gain_and_response(bench, measure):
+    take = bench.play("tones")
+    stream, stimulus, device = take.stream(), take.stimulus, bench.device
+    curve = analog.response(stream, stimulus, device)
+    base_hz, mains_hz = (stimulus.event(label).frequency_hz for label in ("gain", "hum"))
+    measure.show(charts.response(curve, device))
+
+    measure("analog.gain", device.inputs["ecg"].gain * curve.ratio(base_hz))
+    measure("analog.gain_error", curve.error_pct(base_hz), f"at {base_hz:g} Hz")
+    measure("analog.polarity", analog.polarity(stream, stimulus, device))
+    for hz in sorted(curve.measured.keys() - {base_hz, mains_hz}):
+        measure(f"analog.response_{hz:g}hz", curve.error_pct(hz, base_hz))
+    if not any(stage.kind == "notch" for stage in device.inputs["ecg"].filters):
+        raise NotObserved("the device file has no notch")
+    measure(
+        "analog.notch_depth", analog.notch_depth_db(curve, mains_hz, base_hz), f"at {mains_hz:g} Hz"
+    )
+
+
+@pytest.mark.measures("analog.{noise,input_noise,rest_error}")
+def test_noise(bench, measure):
+    stream = analog.live(bench.play("quiet").stream())
+    noise_codes = stream["ecg"].std()
+    measure("analog.noise", noise_codes)
+    measure("analog.input_noise", 1e3 * noise_codes / codes_per_unit(bench.device, "ecg", 10))
+    measure("analog.rest_error", stream["ecg"].mean() - bench.device.inputs["ecg"].rest_code)
+
+
+@pytest.mark.measures("analog.stuck_bits")
+def test_adc_bits(bench, measure):
+    stuck = analog.stuck_bits(bench.play("tones").stream(), bench.device)
+    measure("analog.stuck_bits", len(stuck), ", ".join(stuck))
+    rest = bench.play("rest-72bpm")
+    measure.show(charts.injected_and_captured(rest.stream(), rest.stimulus, bench.device))
+
+
+@pytest.mark.parametrize("axis", ["accel_x", "accel_y"])
+@pytest.mark.measures("analog.{axis}.{zero_error,scale_error}")
+def test_axis(bench, measure, axis):
+    take = bench.play_plan()
+    zero_mg, scale_pct = analog.axis_errors(take.stream(), take.stimulus, bench.device, axis)
+    measure(f"analog.{axis}.zero_error", zero_mg)
+    measure(f"analog.{axis}.scale_error", scale_pct)

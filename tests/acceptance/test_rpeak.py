@@ -1,0 +1,33 @@
+"""Does the board mark each injected beat, and nothing else?"""
+
+import numpy as np
+import pytest
+
+from hil import Blocked, NotObserved, charts
+from hil.analysis.beats import match_beats
+
+
+@pytest.mark.measures("rpeak.*")
+def test_beats_at_rest(bench, measure):
+    take = bench.play("rest-72bpm")
+    stream = take.stream()
+    if "qrs" not in stream.values or bench.device.qrs is None:
+        raise NotObserved("the device file gives no QRS mark")
+    score = match_beats(take.stimulus.beats, stream.qrs_marks)
+    measure.show(charts.beats(stream, take.stimulus, score))
+
+    measure("rpeak.beats", score.beats)
+    measure("rpeak.missed_beats", score.fn, ", ".join(f"at {t:.2f} s" for t in score.missed_s))
+    measure("rpeak.false_beats", score.fp, ", ".join(f"at {t:.2f} s" for t in score.false_s))
+    measure("rpeak.sensitivity", score.sensitivity_pct, f"{score.tp} of {score.beats} beats")
+    measure("rpeak.sensitivity_bound", score.sensitivity_bound_pct)
+    if not score.tp:
+        raise Blocked("no beat was marked")
+    measure("rpeak.predictivity", score.predictivity_pct)
+    measure("rpeak.predictivity_bound", score.predictivity_bound_pct)
+    delay_ms = 1e3 * np.median(score.delays_s)
+    measure("rpeak.delay", delay_ms)
+    measure("rpeak.delay_error", delay_ms - bench.device.qrs.delay_ms)
+    measure(
+        "rpeak.heart_rate_error", score.heart_rate_error_bpm, f"of {score.reference_bpm:.1f} bpm"
+    )
