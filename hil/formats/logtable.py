@@ -11,6 +11,7 @@ from hil.formats.layout.roles import role_of_label
 from hil.formats.logtext import CLOCK, LogText, Progress, blocks, sample_of, seconds_of
 
 MAX_COLUMNS = 32
+_MIN_ROWS = 3
 _MAX_LINE_BYTES = 2000
 _DELIMITERS = {b"\t": "tab", b";": "semicolon", b"|": "bar", b",": "comma", b" ": "space"}
 _NUMBER = rb"[-+]?(?:\d{1,19}(?:%b\d{1,20})?|\.\d{1,20})(?:[eE][-+]\d\d?)?"
@@ -103,7 +104,9 @@ def _dialect(lines: list[bytes], known: bytes) -> tuple[bytes, Shape] | None:
             continue
         shape = max(numeric, key=shapes.__getitem__)
         splits = sum(delimiter in line for line in lines) * 2 > len(lines)
-        if shapes[shape] * 3 > len(lines) and (splits or known or delimiter == b" "):
+        if shapes[shape] >= max(_MIN_ROWS, len(lines) / 3) and (
+            splits or known or delimiter == b" "
+        ):
             if len(shape) > MAX_COLUMNS:
                 raise ValueError(f"its rows are past the limit of {MAX_COLUMNS} columns")
             return delimiter, shape
@@ -205,18 +208,31 @@ def _refuse_ambiguous_marks(text: LogText, table: Table, delimiter: bytes) -> No
         rest = column[~whole]
         # 998, 999, 1.000, 1.001 is a count with its thousands marked, or a very odd signal.
         marked = (rest > 1) & (rest < 10) & np.isclose(rest, rest.round(3), 0, 1e-9)
-        if len(rest) and marked.all() and whole.any() and np.median(column[whole]) >= 100:
+        if len(rest) and marked.all() and whole.any() and _continues(column[whole], rest):
             line = _line_number(text, int(table.start[np.argmin(whole)]))
             raise ValueError(
                 f"line {line}: {rest[0]:.3f} may be {rest[0] * 1000:.0f} with a thousands "
                 "separator; save the numbers without them"
             )
-    if delimiter == b"," and table.labels == ["", ""] and not text.delimiter:
-        units, fractions = table.columns
-        changes = np.flatnonzero(np.diff(units))
-        slow = len(changes) * 2 < len(units) and np.abs(units).max() < 10
-        if slow and (np.ptp(units) > 1 or fractions.max() > 65535):
-            raise ValueError(
-                f"line {_line_number(text, int(table.start[0]))} may be two columns, or one "
-                "number with a decimal comma; add a header row that names the columns"
-            )
+    bare_pair = delimiter == b"," and table.labels == ["", ""] and not text.delimiter
+    if bare_pair and _one_number(*table.columns):
+        raise ValueError(
+            f"line {_line_number(text, int(table.start[0]))} may be two columns, or one "
+            "number with a decimal comma; add a header row that names the columns"
+        )
+
+
+def _continues(whole: Floats, marked: Floats) -> bool:
+    return bool(np.median(whole) >= 100 and 1000 * marked.min() < 3 * whole.max())
+
+
+def _one_number(units: Floats, fractions: Floats) -> bool:
+    """Whether the second column carries into the first, as the decimals of a number do."""
+    if np.abs(units).max() >= 100 or (fractions < 0).any() or (fractions % 1).any():
+        return False
+    changes = np.flatnonzero(np.diff(units))
+    if fractions.max() > 65535 or not len(changes):
+        return bool(fractions.max() > 65535 or units[0] != 0)
+    carries = np.diff(np.abs(units))[changes] * np.diff(fractions)[changes] < 0
+    wide = np.abs(np.diff(fractions)[changes]) > 0.3 * fractions.max()
+    return bool(np.mean(carries & wide) > 0.6)

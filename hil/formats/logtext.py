@@ -20,7 +20,8 @@ _NOT_LOGS = {
     b"\x1f\x8b\x08": "gzip-compressed; unpack it first",
     b"{\\rtf": "rich text; save it as plain text",
 }
-# Arduino's and Tera Term's extra CR, and LF CR from firmware that has the two the wrong way round.
+_TERMINAL_CODE = re.compile(rb"\x1b\[[0-9;]{0,16}[mHJK]")
+# CR CR LF is CR LF written in text mode; LF CR is firmware with the two the wrong way round.
 _LINE_END = re.compile(rb"\r{1,2}\n|\n\r(?!\n)|\r")
 
 # Dates are passed over, not read: 01/02 is ambiguous, and a rate needs only the time of day.
@@ -64,7 +65,7 @@ def unwrap(data: bytes, progress: Progress | None = None) -> LogText:
     if encoding := marked_encoding(data):
         data = data.decode(encoding, errors="replace").encode()
     data = data.replace("\ufeff".encode(), b"").replace("\u2212".encode(), b"-").rstrip(b"\x1a")
-    data = data.replace("\u00a0".encode(), b" ")
+    data = _TERMINAL_CODE.sub(b"", data.replace("\u00a0".encode(), b" "))
     if not data.strip():
         raise ValueError("the file is empty")
     ends = re.findall(rb"\r\n|\n\r(?!\n)|[\r\n]", sample_of(data)) or [b"\n"]

@@ -14,7 +14,8 @@ _NEIGHBOURS = 20
 _BLANK = re.compile(rb'[\s,;|"]*')
 _COMMENT = re.compile(rb"(?m)^(#|//) ?[A-Za-z][^\n]*")
 _PUTTY = b"=~=~=~=~=~"
-_NUMERIC_LINE = re.compile(rb'(?m)^[-+.,;|" \t]*+\d[-+.,;|" \t\d]*+$')
+_NUMERIC = b'0123456789-+.,;|" \t'
+_DATE_OR_TIME = re.compile(rb"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1a\x1c-\x1f\x7f-\xff]")
 
 
@@ -87,18 +88,19 @@ def find_flaws(reading: Reading) -> tuple[list[Flaw], list[str]]:
             continue
         begin += len(raw) - len(raw.lstrip(b"\n"))
         line = int(reading.text.lines_at(np.array([begin]))[0])
+        excerpt = repr(gap.strip(b"\n")[:40] or gap[:40])[2:-1]
         if index in (0, count) or _PUTTY in gap:
             frames = _frames_at_edge(gap, reading, frame_bytes, index)
             if frames is None:
-                if 0 < index < count:
-                    notes.append(f"PuTTY began a new session near line {line + 1}")
+                place = {0: "ahead of the first sample", count: "after the last sample"}
+                where = place.get(index, "where PuTTY began a new session")
+                notes.append(f"passed over {where}, from line {line + 1}: {excerpt}")
                 continue
         elif reading.template:
             frames = destroyed(gap, reading.template, frame_bytes)
         else:
             frames = sum(not _BLANK.fullmatch(row) for row in gap.split(b"\n"))
         column = begin - int(reading.text.line_starts[line])
-        excerpt = repr(raw.strip(b"\n")[:40])[2:-1]
         flaws.append(Flaw(line + 1, column + 1, index, frames, excerpt))
     return flaws, notes
 
@@ -109,7 +111,7 @@ def _frames_at_edge(gap: bytes, reading: Reading, frame_bytes: float, index: int
     if label:
         pieces = len(re.findall(re.escape(label) + rb" *[-0-9A-Fa-f]", gap))
     else:
-        pieces = len(_NUMERIC_LINE.findall(gap))
+        pieces = sum(map(_mostly_numbers, gap.split(b"\n")))
     at_end = index == len(reading.start)
     # Noise is usual while a board powers up, but not once it has been sending.
     garbled = at_end and len(_NOT_TEXT.findall(gap)) > max(2 * frame_bytes, 0.3 * len(gap), 32)
@@ -121,3 +123,8 @@ def _frames_at_edge(gap: bytes, reading: Reading, frame_bytes: float, index: int
         rows = reading.text.body[: reading.start[0]].rpartition(reading.header)[2].split(b"\n")
         return sum(bool(re.search(rb"\d", row)) for row in rows) or None
     return pieces - torn if pieces > torn else None
+
+
+def _mostly_numbers(line: bytes) -> bool:
+    wordy = len(line.translate(None, _NUMERIC)) > len(line) / 4
+    return not (wordy or _BLANK.fullmatch(line) or _DATE_OR_TIME.search(line))

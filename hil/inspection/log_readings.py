@@ -195,6 +195,8 @@ def _from_table(text: LogText, table: Table) -> Reading:
         columns[name] = table.columns[index]
         if role.name:
             roles[role.name] = name
+    if role_of_label(roles["ecg"]) == "time":
+        raise ValueError(f'it has no column of samples beside "{roles["ecg"]}"')
     notes = _guess_note([role.name for role in guesses if role.name and not role.sure])
     notes += [f'the column "{name}" holds text, and was left out' for name in table.ignored]
     modulus = counter_modulus(columns[roles["counter"]]) if "counter" in roles else 0
@@ -225,13 +227,10 @@ def _as_device(table: Reading, device: Device, frames: list[_Frame]) -> Reading 
     }
     for frame in frames:
         fields = [name for name in frame.template.names if name not in (*_BOOKKEEPING, "skip")]
-        if (
-            table.header
-            and "ecg" in labelled.values()
-            and len(set(labelled.values()) & set(fields)) == len(labelled)
-        ):
+        known = [role if table.header else "" for role in labelled.values()]
+        if "ecg" in known and len(set(known) & set(fields)) == len(known):
             names = labelled
-        elif len(fields) == len(labelled) and not (table.header and any(labelled.values())):
+        elif len(fields) == len(known) and all(map(_agrees, known, fields)):
             names = dict(zip(labelled, fields, strict=True))
         else:
             continue
@@ -245,3 +244,7 @@ def _as_device(table: Reading, device: Device, frames: list[_Frame]) -> Reading 
             ],
         )
     return None
+
+
+def _agrees(role: str, field_name: str) -> bool:
+    return role in ("", field_name)

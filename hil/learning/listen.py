@@ -130,7 +130,7 @@ def without_parity(data: bytes) -> tuple[bytes, str]:
 
 
 def frame_rate_hz(heard: Heard, frames: Frames, layout: Layout) -> float | None:
-    """Frames sent a second, by the host's clock. Good to about 1 % in five seconds."""
+    """Frames sent a second, by the host's clock."""
     if len(heard.counts) < 8 or len(frames) < 8:
         return None
     steps = np.ones(len(frames), np.int64)

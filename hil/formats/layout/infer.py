@@ -25,6 +25,7 @@ from hil.formats.template import Field, Template
 
 _MIN_FRAMES = 3
 _MIN_COVERAGE = 0.4
+_MARGIN = 0.02  # by which hexadecimal must explain more than decimal does
 _DEVICE_FIELDS = ("ecg", "accel_x", "accel_y", "qrs", "counter", "checksum")
 
 
@@ -60,13 +61,13 @@ def infer_layout(data: bytes) -> Layout:
     data = sample_of(data)
     best = None
     for kind in NUMBERS:
-        if best and best.coverage > 0.995:
+        if best and best.coverage > 1 - _MARGIN:
             break
         try:
             layout = _layout(data, kind)
         except ValueError:  # the pieces made no valid template
             continue
-        if layout and (not best or layout.coverage > best.coverage + 0.002):
+        if layout and (not best or layout.coverage > best.coverage + _MARGIN):
             best = layout
     if not best or best.coverage < _MIN_COVERAGE:
         printable = sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in data)
@@ -105,7 +106,7 @@ def _layout(data: bytes, kind: str) -> Layout | None:
         return None  # steady frames at the wrong baud rate make steady garbage
     draft = Layout(literals, tuple(fields), checksum=verified)
     frames = decode(data, draft.full_template, verified or "sum8", starts_clean=True)
-    if len(frames) < _MIN_FRAMES - 1:
+    if len(frames) < _MIN_FRAMES:
         return None
     draft = replace(draft, coverage=_coverage(frames, len(data)))
     return _with_roles(draft, list(frames.values.values()), checksum is not None, doubts)

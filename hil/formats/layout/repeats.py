@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hil.formats.layout.roles import role_of_label
 _MAX_NUMBERS = 40
 _OPENERS = b"\x02@$<[{(!"
 _CLOSERS = b"\x03#>]})"
+_ONCE_A_FRAME = re.compile(rb"(?i)[\r\n\x02@]|ecg")
 HEX_LETTER = re.compile(rb"[A-Fa-f]")
 # Two hexadecimal digits after a star are a checksum, even among decimal fields.
 NUMBERS = {
@@ -65,7 +67,12 @@ def _cycle(gaps: list[bytes]) -> list[bytes]:
     period = next(p for p in periods if agreement[p - 1] >= max(agreement) - 0.02)
     turns = Counter(tuple(gaps[at : at + period]) for at in range(len(gaps) - period + 1))
     cycle = list(turns.most_common(1)[0][0])
-    # Damage can make a multiple of the period agree best.
+    # Damage that recurs every few frames makes them look like one long frame.
+    anchors = [gap for gap in cycle if cycle.count(gap) > 1 and _ONCE_A_FRAME.search(gap)]
+    if anchors:
+        places = [index for index, gap in enumerate(gaps) if gap == anchors[0]]
+        cycle = list(Counter(tuple(gaps[a:b]) for a, b in pairwise(places)).most_common(1)[0][0])
+        period = len(cycle)
     return next(cycle[:n] for n in range(1, period + 1) if cycle == cycle[n:] + cycle[:n])
 
 
