@@ -20,6 +20,10 @@ _MAX_PREAMBLE_ROWS = 50
 _LARGEST = 1e30
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[-+\d.,:eETZ ]*")  # clock times and dates too
+# A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
+_COMMENT = re.compile(r"^(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|sep=.$).*", re.MULTILINE)
+# numpy saves its heading as a comment.
+_COMMENTED_HEADING = re.compile(r"\A((?:#.*\n)*)# ?((?:t|time)(?![a-z])[^:=\n]*\n)(?=[-\d])", re.I)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
@@ -61,7 +65,9 @@ def read_table(path: Path, max_bytes: int) -> Table:
     rows = _rows(path, text.rstrip("\0"))
     heading: list[list[str]] = []
     for line, cells in rows:
-        if any(_NUMERIC.fullmatch(cell) for cell in cells[:2]) and not _is_setting(cells):
+        if cells[0].startswith("#") or (
+            any(_NUMERIC.fullmatch(cell) for cell in cells[:2]) and not _is_setting(cells)
+        ):
             rows = itertools.chain([(line, cells)], rows)
             break
         heading.append(cells)
@@ -70,6 +76,8 @@ def read_table(path: Path, max_bytes: int) -> Table:
     else:
         return Table(path, heading, [], [])
 
+    if heading and _is_setting(heading[-1]) and len(heading) > 1:
+        raise InputError(f"{path}, above line {line}: {heading[-1][0][:40]!r} is not a number")
     width = max(map(len, heading[-2:]), default=len(cells))
     table = Table(path, heading, [[] for _ in range(width)], [])
     for line, cells in rows:
@@ -83,11 +91,11 @@ def read_table(path: Path, max_bytes: int) -> Table:
 
 def _is_setting(cells: list[str]) -> bool:
     """A line such as `Sample rate,500` above the table."""
-    return len(cells) > 1 and cells[0][:1].isalpha() and len(cells[0]) > 4
+    return len(cells) > 1 and cells[0][:1].isalpha() and bool(_NUMERIC.fullmatch(cells[1]))
 
 
 def _rows(path: Path, text: str) -> Iterator[tuple[int, list[str]]]:
-    text = re.sub(r"(?m)^(?:#(?!N/A)|sep=.$).*", "", text)
+    text = _COMMENT.sub("", _COMMENTED_HEADING.sub(r"\1\2", text[:4000]) + text[4000:])
     missing_lines = '\n""\n' in text  # how pandas writes a missing value in a lone column
     reader = csv.reader(io.StringIO(text), delimiter=_delimiter(text), skipinitialspace=True)
     try:

@@ -103,7 +103,7 @@ def _columns(table: Table) -> list[_Column]:
     if not table.heading:
         return []
     titles, units = table.heading[-1], []
-    bare = [cell.strip("()[] ") for cell in titles]
+    bare = [cell.strip("()[]- ") for cell in titles]
     if len(table.heading) > 1 and all(not cell or cell.casefold() in _UNITS for cell in bare):
         titles, units = table.heading[-2], bare
     columns = []
@@ -115,7 +115,7 @@ def _columns(table: Table) -> list[_Column]:
             parts[2].casefold() in _UNITS
         ):
             name, unit = parts[1].strip(), parts[2]
-        unit = units[place] if place < len(units) else unit
+        unit = units[place] if any(units[place : place + 1]) else unit
         words = re.sub(r"[\s_-]+", " ", name.casefold())
         role = next((r for r, known in _ROLES.items() if re.fullmatch(known, words)), "signal")
         if unit.casefold() in _UNITS:

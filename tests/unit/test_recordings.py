@@ -97,6 +97,8 @@ def test_edf_with_annotations(tmp_path):
         "Subject 7\nZeit [ms];EKG [µV]\n0;100,0\n4;-250,0\n8;1000,0\n",
         "'Elapsed time','MLII'\n'hh:mm:ss.mmm','mV'\n'0:00.000',.1\n'0:00.004',-.25\n'0:00.008',1",
         ",t,II (V)\n0,5,1e-4\n1,5.004,-2.5e-4\n2,5.008,1e-3\n",
+        "# saved by numpy\n# time_s,ecg_mv\n0,0.1\n0.004,-0.25\n0.008,1\n",
+        "Sample rate,250\ntime,ecg_mv\ns,-\n0,0.1\n0.004,-0.25\n0.008,1\n",
         "time ecg\n0   0.1\n0.004  -0.25\n0.008   1\n",
         "time,mV\n2024-01-31T23:59:59.996,.1\n2024-02-01T00:00:00,-.25\n2024-02-01T00:00:00.004,1",
     ],
@@ -144,6 +146,8 @@ def test_labels_from_a_column_or_a_file(read, labels):
     [
         ("time,ecg_mv\n0,1\n0.01,x\n", {}, "line 3: 'x' is not a number"),
         ("time,ecg_mv\n0,1\n0.01,1\n0.01,1\n", {}, "line 4: the time does not advance"),
+        ("time,ecg_mv\n#REF!,1\n0.01,1\n0.02,1\n", {}, "line 2: '#REF!'"),
+        ("time,ecg_mv\nzero,1\n0.01,1\n0.02,1\n", {}, "'zero' is not a number"),
         ("time,ecg_mv\n0,1\n4,1\n8,1\n", {}, "unit of time"),
         ("time,ecg_mv\n0,1\n0.01,1\n", {"rate_hz": 360}, "100 Hz, not the 360"),
         ("time,ecg_mv\n0,1\n0.01,1\n0.02,1\n1e9,1", {}, "past the limit"),
