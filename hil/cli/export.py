@@ -11,7 +11,7 @@ from hil.errors import InputError, suggest
 
 @click.command()
 @click.argument("source", type=click.Path(path_type=Path))
-@click.option("--format", "kind", required=True, metavar="csv|wfdb|edf", help="What to write.")
+@click.option("--format", "kind", required=True, metavar="csv|wfdb|edf|aecg", help="The format.")
 @click.option("--out", type=click.Path(path_type=Path), help="A file, or a folder to put it in.")
 @click.option("--link", metavar="NAME", help="Whose samples; by default the uncorrected link's.")
 @click.option("--device", metavar="NAME|FILE", help="Gives a log its frames, rate and units.")
@@ -26,7 +26,7 @@ def command(
     rate_hz: float | None,
     force: bool,
 ) -> int:
-    """Write a run's or a log's samples as CSV, WFDB or EDF+."""
+    """Write a run's or a log's samples as CSV, WFDB, EDF+ or HL7 aECG."""
     from hil.config.device import load_device
     from hil.formats.export import WRITERS
     from hil.inspection.log_export import destination, recording_of_log, recording_of_run, save

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from hil.formats.aecg import write_aecg
 from hil.formats.export.as_csv import write_csv
 from hil.formats.export.as_edf import write_edf
 from hil.formats.export.as_wfdb import write_wfdb
@@ -24,4 +25,5 @@ WRITERS = {
     "csv": Writer(write_csv, ".csv", needs_rate=False),
     "wfdb": Writer(write_wfdb, ".hea", (".dat", ".qrs")),
     "edf": Writer(write_edf, ".edf"),
+    "aecg": Writer(write_aecg, ".xml"),
 }
