@@ -122,6 +122,10 @@ class Rig:
             self.player.check(part.stimulus)
         return [self._shoot(part, how) for part in parts]
 
+    def draw(self) -> int:
+        """A seed from the run's code, for a check that makes its own random stimulus."""
+        return int(self._rng.integers(1 << 53))
+
     def record(self, name: str, seconds: float) -> str:
         with self.slot.recording(name, seconds, self.wait) as file:
             return file
