@@ -64,8 +64,9 @@ def _first_gap(
                 return f"{m.name} was not observed ({m.note}), which the plan does not allow"
         elif matches(m.name, plan.required):
             return f"{m.name} is required, but was not measured: {m.note}"
+    accounted_for = {m.check for m in entries if m.verdict == Outcome.BLOCKED}
     for check in checks:
-        if check.outcome == "blocked":
+        if check.outcome == "blocked" and check.name not in accounted_for:
             return f"The check {check.name} was blocked: {check.message}"
     if not any(m.verdict == Outcome.PASS for m in entries):
         return "Nothing was measured against a limit."
