@@ -7,7 +7,9 @@ from hil import Blocked, NotObserved, charts
 from hil.analysis.beats import match_beats
 
 
-@pytest.mark.measures("rpeak.*")
+@pytest.mark.measures(
+    "rpeak.{beats,missed_beats,false_beats,sensitivity*,predictivity*,delay*,heart_rate_error}"
+)
 def test_beats_at_rest(bench, measure):
     take = bench.play("rest-72bpm")
     stream = take.stream()
