@@ -1,14 +1,17 @@
 """The bench's generators, working as one."""
 
 from collections.abc import Iterator
+from contextlib import closing, suppress
 
 import numpy as np
 
+from hil.bench.calibration import correction
 from hil.clock import Clock
 from hil.config.bench import BenchFile
 from hil.config.device import Device
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, HilError, InputError
 from hil.instruments.generator import Generator, Trigger, Waveform
+from hil.instruments.options import Options
 from hil.instruments.registry import open_generator
 from hil.waveforms.stimulus import RATE_HZ, Stimulus
 
@@ -25,25 +28,33 @@ class Player:
     def __init__(self, bench: BenchFile, device: Device, clock: Clock) -> None:
         self._bench, self._device, self._clock = bench, device, clock
         self.generators: dict[str, Generator] = {}
+        self.failures: dict[str, HilError] = {}  # of `open`, by instrument
+        self.driving = False  # whether an output may be on
 
     def open(self) -> None:
         """Forces every output off, in case a killed run left one on."""
-        failures: list[BenchError] = []
         for name, instrument in self._bench.instruments.items():
             try:
-                self.generators[name] = open_generator(
-                    name,
-                    instrument.resource,
-                    clock=self._clock,
-                    timeout_s=instrument.timeout_s,
-                    visa_library=instrument.visa_library,
-                    options=instrument.options,
-                )
+                self.generators[name] = self._connect(name, instrument.options)
                 self.generators[name].off()
             except BenchError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
+                self.failures[name] = error
+            except InputError as error:
+                self.failures[name] = error
+                # A misspelt option is no reason to leave an output on.
+                with suppress(HilError), closing(self._connect(name, {})) as plain:
+                    plain.off()
+        for failure in self.failures.values():
+            raise failure
+
+    @property
+    def identities(self) -> dict[str, str]:
+        return {name: generator.identity for name, generator in self.generators.items()}
+
+    @property
+    def timebase_ppm(self) -> float:
+        """How far the worst of their clocks may be off."""
+        return max(self.generators[name].timebase_ppm for name in self._in_use())
 
     @property
     def max_s(self) -> float:
@@ -60,6 +71,7 @@ class Player:
 
     def arm(self, stimulus: Stimulus) -> None:
         self.check(stimulus)
+        self.driving = True
         names = self._in_use()
         for name in names:
             waveforms = {
@@ -81,6 +93,7 @@ class Player:
         """One generator's failure does not keep the next one's outputs on."""
         if failures := list(self._switch_off()):
             raise BenchError(" ".join(failures))
+        self.driving = False
 
     def close(self) -> None:
         try:
@@ -88,6 +101,17 @@ class Player:
         finally:
             for generator in self.generators.values():
                 generator.close()
+
+    def _connect(self, name: str, options: Options) -> Generator:
+        instrument = self._bench.instruments[name]
+        return open_generator(
+            name,
+            instrument.resource,
+            clock=self._clock,
+            timeout_s=instrument.timeout_s,
+            visa_library=instrument.visa_library,
+            options=options,
+        )
 
     def _switch_off(self) -> Iterator[str]:
         for generator in self.generators.values():
@@ -105,9 +129,18 @@ class Player:
         waveforms = {}
         for name, wire in self._bench.inputs.items():
             if wire.instrument == instrument:
-                pin, scale = self._device.inputs[name], wire.attenuation
-                volts = (pin.rest_v + stimulus.channels[name] * pin.volts_per_unit) * scale
-                low_v, high_v = (None if v is None else v * scale for v in (pin.min_v, pin.max_v))
+                pin, path = (
+                    self._device.inputs[name],
+                    correction(self._bench, self.identities, name),
+                )
+                gain, offset_v = (path.gain, path.offset_v) if path else (1.0, 0.0)
+                scale = wire.attenuation / gain
+                volts = (
+                    pin.rest_v - offset_v + stimulus.channels[name] * pin.volts_per_unit
+                ) * scale
+                low_v, high_v = (
+                    None if v is None else (v - offset_v) * scale for v in (pin.min_v, pin.max_v)
+                )
                 # The stimulus was checked against these limits; this only takes off rounding.
                 volts = np.clip(volts, low_v, high_v)
                 waveforms[wire.channel] = name, Waveform(volts, RATE_HZ, low_v, high_v)

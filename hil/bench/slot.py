@@ -1,25 +1,47 @@
 """One board's place on the bench: its ports, its card reader and its commands."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from hil.bench.actions import Ask, perform, require_operator
 from hil.bench.evidence import Evidence
 from hil.bench.journal import CardEntry, Heard, SavedLog
+from hil.bench.player import Player
 from hil.bench.recorder import recording
 from hil.clock import Clock
-from hil.config.bench import BenchFile, CardReader, beside
+from hil.config.bench import (
+    POWER_OFF,
+    POWER_ON,
+    SENSOR_OFF,
+    SENSOR_ON,
+    BenchFile,
+    CardReader,
+    beside,
+)
 from hil.config.device import Card, Device
 from hil.errors import BenchError, InputError
 from hil.formats.frames import decode
 from hil.formats.template import Template
+from hil.links.adapters import find_adapter
 from hil.links.capture import Capture
 from hil.links.card import CardContents, read_card
+
+SENSOR_LISTEN_S = 0.2
 
 _HANDOVER = "Take the card out of the board and put it in the reader"
 _HANDBACK = "Put the card in the board"
 _MAX_TAIL_BYTES = 1 << 28
+_SENSOR_SETTLE_S = 0.2  # the relay's bounce, and frames that were already on their way
+_DYING_S = 1.0  # how long a board may run on after a cut, on its capacitors
+_STEP_S = 0.05
+
+
+@dataclass(frozen=True)
+class PowerCut:
+    at_s: float  # bench time
+    timed_by: str
 
 
 class Slot:
@@ -38,14 +60,27 @@ class Slot:
         self.captures: dict[str, Capture] = {}
 
     def open(self) -> None:
-        if reader := self._bench.card:
-            if reader.handover == "prompt":
-                require_operator(_HANDOVER, self._ask)  # better now than after the whole plan
-            perform(reader.handback, _HANDBACK, self._path.parent, self._ask)
-        for name, port in self._bench.links.items():
-            link, stem = self._device.links[name], self.evidence.folder / name
-            url = _port_url(port.port, self._path)
-            self.captures[name] = Capture(name, url, link.baud, link.format, stem, self._clock)
+        if self._bench.card and self._bench.card.handover == "prompt":
+            require_operator(_HANDOVER, self._ask)  # better now than after the whole plan
+        self.part_sensor()
+        self.hand_back()  # before the power: a logger looks for its card as it starts
+        self.switch_on()
+        for name in self._bench.links:
+            self.open_link(name)
+
+    def open_link(self, name: str) -> None:
+        link, stem = self._device.links[name], self.evidence.folder / name
+        # An adapter that runs on the board's power takes a while to appear.
+        deadline_s = self._clock.now() + self._device.startup_s * self._bench.can(POWER_ON)
+        while True:
+            try:
+                url = self._port_url(name)
+                self.captures[name] = Capture(name, url, link.baud, link.format, stem, self._clock)
+                return
+            except BenchError:
+                if self._clock.now() >= deadline_s:
+                    raise
+            self._clock.sleep(0.25)
 
     def close(self) -> None:
         for capture in self.captures.values():
@@ -60,11 +95,9 @@ class Slot:
         for name, capture in self.captures.items():
             link = self._device.links[name]
             if link.frame and link.protocol == "text":
-                fresh = self._clock.now() - capture.last_read_s < 0.1
-                if (
-                    not fresh
-                    or len(decode(capture.recent, Template.parse(link.frame), link.checksum)) < 5
-                ):
+                # Frames from before a restart must not count, however new the banner after them.
+                lately = capture.since(self._clock.now() - 0.1 - 8 / self._device.sampling.rate_hz)
+                if len(decode(lately, Template.parse(link.frame), link.checksum)) < 5:
                     return False
         return True
 
@@ -79,6 +112,7 @@ class Slot:
         def heard() -> dict[str, Heard]:
             links = {}
             for name, (start, before) in began.items():
+                self.captures[name].look_for_rivals()
                 after = self.captures[name].counters()
                 rise = {k: after[k] - before[k] for k in after} if before and after else None
                 links[name] = Heard(start, self.captures[name].mark(), rise)
@@ -87,7 +121,54 @@ class Slot:
         return heard
 
     def act(self, name: str, request: str) -> None:
-        perform(self._bench.actions[name], request, self._path.parent, self._ask)
+        if name == SENSOR_ON:
+            raise InputError(
+                f'a check may not run "{SENSOR_ON}" itself, as a generator could then drive the'
+                " sensor; use hil.bench.switches.sensor_at_rest"
+            )
+        self._switch(name, request)
+
+    def connect_sensor(self, player: Player) -> None:
+        """Nothing may play until `part_sensor`."""
+        if player.driving:
+            player.off()
+        self._switch(SENSOR_ON, "Lay the board flat and still, and connect its accelerometer")
+        self._clock.sleep(_SENSOR_SETTLE_S)
+
+    def part_sensor(self) -> None:
+        self._switch(SENSOR_OFF, "Part the accelerometer from the inputs that the bench drives")
+
+    def cut_power(self, player: Player) -> PowerCut:
+        """Makes sure that the board falls silent, and closes the ports, which may die with it."""
+        if player.driving:
+            player.off()  # or the driven pins would feed the board
+        asked_s = self._clock.now()
+        self._switch(POWER_OFF, "Cut the board's power")
+        done_s = self._clock.now()
+        while self._clock.now() < done_s + 1.5 * _DYING_S:
+            self._clock.sleep(_STEP_S)
+            for capture in self.captures.values():
+                with suppress(BenchError):
+                    capture.mark()
+        raw = [c for name, c in self.captures.items() if not self._device.links[name].corrected]
+        last_s = max((c.last_read_s for c in raw or self.captures.values()), default=-1.0)
+        self.close()
+        self.captures.clear()
+        if last_s > done_s + _DYING_S:
+            raise BenchError(
+                f'The board still sends after "{POWER_OFF}". Check that command, and that no'
+                " battery or USB cable feeds the board."
+            )
+        if last_s < asked_s - _DYING_S:
+            return PowerCut(done_s, "the switch alone")
+        return PowerCut(last_s, "the board's last frame")
+
+    def switch_on(self) -> None:
+        self._switch(POWER_ON, "Switch the board on")
+
+    def hand_back(self) -> None:
+        if reader := self._bench.card:
+            perform(reader.handback, _HANDBACK, self._path.parent, self._ask)
 
     @contextmanager
     def recording(self, name: str, seconds: float, wait: Callable[[float], None]) -> Iterator[str]:
@@ -114,6 +195,17 @@ class Slot:
             logs.append(SavedLog(log.name, log.size, log.offset, saved.name))
         return CardEntry(handover_s, contents.findings, contents.cluster_bytes, logs)
 
+    def _switch(self, name: str, request: str) -> None:
+        perform(self._bench.actions.get(name, "none"), request, self._path.parent, self._ask)
+
+    def _port_url(self, name: str) -> str:
+        port = self._bench.links[name]
+        if port.port is None:
+            return find_adapter(name, port.serial_number, port.location)
+        # A port beside the bench file, such as a link to a pty; else the name or URL as given.
+        local = beside(self._path, port.port)
+        return str(local) if "://" not in port.port and local.is_char_device() else port.port
+
     def _read(self, reader: CardReader, card: Card, tail_bytes: int) -> CardContents:
         path = beside(self._path, reader.path)
         deadline_s = self._clock.now() + reader.timeout_s
@@ -130,9 +222,3 @@ class Slot:
                         f" ({error}). Check the reader and the hand-over."
                     ) from None
             self._clock.sleep(0.25)
-
-
-def _port_url(port: str, bench_path: Path) -> str:
-    """A port beside the bench file, such as a link to a pty; else the name or URL as given."""
-    local = beside(bench_path, port)
-    return str(local) if "://" not in port and local.is_char_device() else port

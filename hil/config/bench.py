@@ -5,9 +5,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
+from hil.config.calibration import Correction
 from hil.config.device import Name
 from hil.config.loader import Document, Table
 from hil.errors import suggest
+
+# The [actions] that the harness itself uses.
+POWER_ON, POWER_OFF = "power_on", "power_off"
+SENSOR_ON, SENSOR_OFF = "sensor_on", "sensor_off"
 
 Scalar = bool | int | float | str
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
@@ -31,12 +36,25 @@ def _action(value: Any) -> Any:
 Action = Annotated[Literal["none", "prompt"] | list[list[str]], BeforeValidator(_action)]
 
 
-class Instrument(Table):
+class _Visa(Table):
     resource: Text
-    trigger_from: str | None = None
     timeout_s: Seconds = 5.0
     visa_library: str = "@py"
     options: dict[str, Scalar] = {}
+
+
+class Instrument(_Visa):
+    trigger_from: str | None = None
+
+
+class Meter(_Visa):
+    clip: Action = "prompt"  # puts its leads on `{input}`
+
+
+class Calibration(Table):
+    file: Text | None = None  # default: NAME.calibration.toml beside the bench file NAME.toml
+    guard_bands: bool = False
+    inputs: dict[Name, Correction] = {}  # read from that file, and so stored with each run
 
 
 class Wire(Table):
@@ -50,7 +68,17 @@ class Wire(Table):
 
 
 class Port(Table):
-    port: Text
+    """A name or URL; or else a USB adapter's serial number, its position, or both."""
+
+    port: Text | None = None
+    serial_number: Text | None = None
+    location: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if bool(self.port) == bool(self.serial_number or self.location):
+            raise ValueError('give either "port", or an adapter\'s "serial_number" or "location"')
+        return self
 
 
 class CardReader(Table):
@@ -74,6 +102,16 @@ class Recorder(Table):
         return self
 
 
+class Miswiring(Table):
+    """Mistakes in a simulated bench's cables, for `hil doctor` and `hil calibrate` to find."""
+
+    swapped: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    inverted: list[str] = []
+    unconnected: list[str] = []
+    attenuation: dict[str, PositiveFloat] = {}  # what is really fitted
+    trigger_cable: bool = True
+
+
 class Virtual(Table):
     """Asks for a simulated bench, which then supplies the instruments, wiring and ports."""
 
@@ -82,6 +120,7 @@ class Virtual(Table):
     without: list[str] = []
     transport: Literal["auto", "socket"] = "auto"
     board: dict[str, Scalar] = {}
+    wiring: Miswiring = Miswiring()
 
 
 class BenchFile(Document):
@@ -93,6 +132,8 @@ class BenchFile(Document):
     card: CardReader | None = None
     actions: dict[Name, Action] = {}
     recorders: dict[Name, Recorder] = {}
+    multimeter: Meter | None = None
+    calibration: Calibration = Calibration()
     clock_port: Annotated[int, Field(ge=1, le=65535)] | None = None
     virtual: Virtual | None = None
 
@@ -106,12 +147,18 @@ class BenchFile(Document):
             raise ValueError('the key "ecg" is missing in [inputs]')
         if not self.links and not self.recorders:
             raise ValueError("[links] is empty: the bench has no way to hear the board")
-        if len({link.port for link in self.links.values()}) < len(self.links):
+        if len(set(self.links.values())) < len(self.links):
             raise ValueError('two of [links] name the same "port"')
         for name, wire in self.inputs.items():
             self._check_instrument(wire.instrument, f'"instrument" in [inputs.{name}]')
         self._check_triggers()
+        for done, undone in ((SENSOR_ON, SENSOR_OFF), (POWER_OFF, POWER_ON)):
+            if self.can(done) and not self.can(undone):
+                raise ValueError(f'"{done}" in [actions] needs "{undone}" to undo it')
         return self
+
+    def can(self, action: str) -> bool:
+        return self.actions.get(action, "none") != "none"
 
     def _check_instrument(self, name: str, place: str) -> None:
         if name not in self.instruments:
@@ -130,6 +177,10 @@ class BenchFile(Document):
             raise ValueError(
                 f'{" and ".join(leaders)} would start apart: give all but one a "trigger_from"'
             )
+
+
+def calibration_path(bench: BenchFile, bench_path: Path) -> Path:
+    return beside(bench_path, bench.calibration.file or f"{bench_path.stem}.calibration.toml")
 
 
 def beside(bench_path: Path, name: str) -> Path:

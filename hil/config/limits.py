@@ -17,6 +17,9 @@ from hil.errors import InputError, suggest
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Source = Literal["design", "standard", "provisional"]
 
+TIMEBASE = "timebase"
+_GUARD_UNITS = {TIMEBASE: ("ppm",), "gain": ("%",), "offset": ("mg", "uV")}
+
 
 class Limit(Table):
     unit: str
@@ -27,11 +30,17 @@ class Limit(Table):
     look_at: str = ""
     advisory: bool = False
     part: Literal["board", "receiver"] = "board"
+    guard_by: str = ""  # whose uncertainty narrows it: "timebase", "INPUT.gain" or "INPUT.offset"
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError(f'"low" ({self.low:g}) is above "high" ({self.high:g})')
+        if self.guard_by:
+            if not re.fullmatch(rf"{TIMEBASE}|[^.]+\.(gain|offset)", self.guard_by):
+                raise ValueError('"guard_by" must be "timebase", "INPUT.gain" or "INPUT.offset"')
+            if self.unit not in (units := _GUARD_UNITS[self.guard_by.rpartition(".")[2]]):
+                raise ValueError(f'this "guard_by" needs a "unit" of {" or ".join(units)}')
         return self
 
 
@@ -95,6 +104,14 @@ def _add(limits: Limits, path: Path, device: Device, chain: tuple[Path, ...]) ->
             for side in ("low", "high"):
                 entry[side] = _resolved(entry.get(side), device, f'{path}: "{side}" of "{name}"')
             limits[name] = validate(_Checked, {"limits": {name: entry}}, path).limits[name]
+            _check_guard(limits[name], device, f'{path}: "guard_by" of "{name}"')
+
+
+def _check_guard(limit: Limit, device: Device, place: str) -> None:
+    """A misspelt input would silently get no guard band. A pattern may match none."""
+    guard = limit.guard_by.rpartition(".")[0]
+    if guard and "*" not in guard and guard not in device.inputs:
+        raise InputError(f'{place}: no input "{guard}"; {suggest(guard, device.inputs)}')
 
 
 def _resolved(bound: Any, device: Device, place: str) -> Any:

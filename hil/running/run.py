@@ -6,8 +6,8 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -15,9 +15,13 @@ from pathlib import Path
 from hil import __version__
 from hil.bench.actions import Ask
 from hil.bench.bench import Bench
+from hil.bench.calibration import Standing, standing
 from hil.bench.evidence import RAW, Evidence, checksums
+from hil.bench.player import Player
 from hil.bench.rig import OnPlay, Rig
-from hil.errors import BenchError
+from hil.clock import HostClock
+from hil.config.bench import BenchFile
+from hil.errors import BenchError, HilError
 from hil.instruments.generator import is_simulated
 from hil.results.record import Check, Outcome, Record, Verdict
 from hil.results.sheet import Sheet
@@ -27,7 +31,7 @@ from hil.running.interrupts import Interrupts
 from hil.running.options import Options
 from hil.running.replay import load_replay
 from hil.running.setup import device_warnings, load_setup
-from hil.running.simulator import simulator, spec_for
+from hil.running.simulator import live_bench
 
 _LIBRARIES = ("pytest", "pyvisa", "pyvisa-py", "pyserial", "numpy", "scipy")
 
@@ -72,30 +76,15 @@ class Run:
         self.interrupts.install()
         setup = self.setup
         try:
-            bench_file, bench_path = setup.bench, setup.bench_path
-            if setup.bench.virtual and not self._replayed:
-                options = setup.options
-                spec = spec_for(
-                    setup.bench.virtual,
-                    setup.device.family,
-                    options.seed or 0,
-                    options.fault,
-                    options.speed,
-                )
-                served = self._opened.enter_context(simulator(spec, bench_path))
-                bench_file, bench_path = served.bench, served.path
-            evidence = Evidence(self._make_folder())
-            if not self._replayed:
-                # A virtual run repeats from its seed; a real one must never repeat its code.
-                code = secrets.randbits(53) if setup.options.seed is None else setup.options.seed
-                self.record.settings |= {"code": code, "bench": bench_file.model_dump(mode="json")}
-                self.record.settings["bench"]["receiver"] = setup.bench.receiver
-                ask, on_play = self.listener.ask, self.listener.on_play
-                self._rig = Rig(bench_file, bench_path, setup.device, evidence, code, ask, on_play)
-                self._opened.callback(self._rig.close)
+            if self._replayed:
+                evidence = Evidence(self._make_folder())
+                bench = Bench(setup.bench, setup.device, setup.plan.signals, evidence, None)
             else:
-                bench_file = setup.bench
-            self.bench = Bench(bench_file, setup.device, setup.plan.signals, evidence, self._rig)
+                bench = self._open_bench()
+            self.record.instruments = bench.opened.instruments
+            self._note_instruments()
+            self._heed_calibration(bench.file)
+            self.bench = bench
         except (BenchError, OSError) as error:
             self.errors.append(str(error))
         self._note_instruments()
@@ -135,6 +124,41 @@ class Run:
         if self.record.verdict == Verdict.ABORTED and self.interrupts.caught:
             return 128 + self.interrupts.caught
         return {Verdict.PASS: 0, Verdict.FAIL: 1}.get(self.record.verdict, 3)
+
+    def _open_bench(self) -> Bench:
+        setup, options, device = self.setup, self.setup.options, self.setup.device
+        file = self._opened.enter_context(
+            live_bench(setup.bench, setup.bench_path, device.family, options)
+        )
+        # A virtual run repeats from its seed; a real one must never repeat its code.
+        code = secrets.randbits(53) if options.seed is None else options.seed
+        self.record.settings |= {"code": code, "bench": file.model_dump(mode="json")}
+        try:
+            evidence = Evidence(self._make_folder())
+            ask, on_play = self.listener.ask, self.listener.on_play
+            self._rig = Rig(file, setup.bench_path, device, evidence, code, ask, on_play)
+        except (HilError, OSError):
+            # A full disk must not keep on the outputs that a killed run left.
+            with suppress(HilError), closing(Player(file, device, HostClock())) as player:
+                player.open()
+            raise
+        self._opened.callback(self._rig.close)
+        return Bench(file, device, setup.plan.signals, evidence, self._rig)
+
+    def _heed_calibration(self, file: BenchFile) -> None:
+        record = self.record
+        if self._rig:
+            ppm, today = self._rig.player.timebase_ppm, record.started_at.date()
+            found = standing(file, self.setup.device, record.instruments, ppm, today)
+        else:
+            assert self._replayed
+            found = Standing(**self._replayed[0].settings.get("calibration", {}))
+        record.settings["calibration"] = asdict(found)
+        self.warnings += found.warnings(record.virtual)
+        if found.expired and not record.virtual:
+            raise BenchError(found.expiry)
+        if file.calibration.guard_bands:
+            self.sheet.guard(found.uncertainties)
 
     def _unfinished_record(self, started_at: datetime) -> Record:
         setup, options = self.setup, self.setup.options
@@ -186,10 +210,8 @@ class Run:
         return self.folder
 
     def _note_instruments(self) -> None:
-        if self.bench:
-            self.record.instruments = self.bench.opened.instruments
-        elif self._rig:
-            self.record.instruments = self._rig.identities
+        if self._rig:
+            self.record.instruments = self._rig.player.identities
         self.record.virtual |= any(map(is_simulated, self.record.instruments.values()))
 
     def _complete_record(self) -> None:

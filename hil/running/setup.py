@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hil.config import library
-from hil.config.bench import BenchFile
+from hil.config.bench import BenchFile, calibration_path
+from hil.config.calibration import CalibrationFile
 from hil.config.device import Device, load_device
 from hil.config.limits import Limits, load_limits, matches
 from hil.config.loader import load
@@ -39,13 +40,7 @@ class Setup:
 
 
 def load_setup(options: Options) -> Setup:
-    bench, bench_path = load_bench(options.bench)
-    _check_virtual_options(options, bench, bench_path)
-    if options.device:
-        device = load_device(options.device)
-    else:
-        device = load_device(bench.device, beside=bench_path)
-    check_wiring(bench, bench_path, device)
+    bench, bench_path, device = bench_and_device(options)
     plan_path = find_plan(options.plan or "production", device.family)
     plan = load_plan(plan_path)
     limits = limits_for(options, plan, plan_path, device, bench)
@@ -56,8 +51,25 @@ def load_setup(options: Options) -> Setup:
 
 
 def load_bench(name: str | None) -> tuple[BenchFile, Path]:
+    """The bench file, with the corrections of its calibration file."""
     path = library.find("fixtures/benches", name or "virtual")
-    return load(BenchFile, path), path
+    bench = load(BenchFile, path)
+    if (stored := calibration_path(bench, path)).exists():
+        inputs = bench.calibration.inputs | load(CalibrationFile, stored).inputs
+        calibration = bench.calibration.model_copy(update={"inputs": inputs})
+        bench = bench.model_copy(update={"calibration": calibration})
+    return bench, path
+
+
+def bench_and_device(options: Options) -> tuple[BenchFile, Path, Device]:
+    bench, bench_path = load_bench(options.bench)
+    _check_virtual_options(options, bench, bench_path)
+    if options.device:
+        device = load_device(options.device)
+    else:
+        device = load_device(bench.device, beside=bench_path)
+    check_wiring(bench, bench_path, device)
+    return bench, bench_path, device
 
 
 def in_ci() -> bool:
@@ -103,7 +115,7 @@ def check_wiring(bench: BenchFile, path: Path, device: Device) -> None:
             raise InputError(f"{path}: {first} and {name} in [inputs] cannot share a channel")
 
 
-def device_warnings(device: Device) -> list[str]:
+def crowded_links(device: Device) -> list[str]:
     warnings = []
     for name, link in device.links.items():
         if link.frame and link.protocol == "text":
@@ -114,6 +126,11 @@ def device_warnings(device: Device) -> list[str]:
                     f"Frames cannot fit the {name} link: {needed} bytes a sample at rest, with room"
                     f" for {room:.1f}. Check the frame, baud and rate in the device file."
                 )
+    return warnings
+
+
+def device_warnings(device: Device) -> list[str]:
+    warnings = crowded_links(device)
     if device.learnt and not device.learnt.approved:
         path = "a calibrated" if device.learnt.calibrated else "an uncalibrated"
         warnings.append(

@@ -7,12 +7,13 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from hil.config.bench import BenchFile, Virtual
+from hil.config.bench import BenchFile, Virtual, beside
 from hil.config.loader import load
 from hil.errors import BenchError, InputError
+from hil.running.options import Options
 from hil.virtual.spec import Spec
 
 _EXIT_TIMEOUT_S = 10.0
@@ -29,6 +30,30 @@ def spec_for(
     virtual: Virtual, family: str, seed: int, faults: Sequence[str], speed: float | None
 ) -> Spec:
     return Spec(family, seed, list(faults), speed or math.inf, **virtual.model_dump())
+
+
+@contextmanager
+def live_bench(
+    bench: BenchFile, path: Path, family: str, options: Options, multimeter: bool = False
+) -> Iterator[BenchFile]:
+    """A bench file that can be used: as it is, or with its [virtual] bench being served."""
+    if bench.virtual is None:
+        yield bench
+        return
+    spec = spec_for(bench.virtual, family, options.seed or 0, options.fault, options.speed)
+    with simulator(replace(spec, multimeter=multimeter), path) as served:
+        yield merged(bench, served.bench, served.path)
+
+
+def merged(own: BenchFile, served: BenchFile, served_path: Path) -> BenchFile:
+    """The simulator's bench, under whatever else the file with [virtual] says."""
+    kept = {key: getattr(own, key) for key in own.model_fields_set - {"virtual", "clock_port"}}
+    for table in ("instruments", "inputs", "links", "actions", "recorders"):
+        kept[table] = getattr(served, table) | getattr(own, table)
+    if card := served.card:
+        # Paths and commands go on being relative to the user's own file.
+        kept["card"] = card.model_copy(update={"path": str(beside(served_path, card.path))})
+    return served.model_copy(update=kept)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from hil.virtual.spec import Spec
 from hil.virtual.world import World
 
 BENCH_FILE = "bench.toml"
+HEADER = "# A simulated bench. This file is good only while the simulator runs.\n"
 
 _TICK_S = 0.008
 
@@ -29,8 +30,7 @@ class Service:
         tables = {"device": device or spec.family}
         clock = {"clock_port": self.port} if self.world.stepped else {}
         text = tomlkit.dumps(tables | clock | self.world.bench_file(self.command))
-        header = "# A simulated bench. This file is good only while the simulator runs.\n"
-        self.bench_path.write_text(header + text, encoding="utf-8")
+        self.bench_path.write_text(HEADER + text, encoding="utf-8")
 
     def command(self, *words: str) -> list[str]:
         # Run as a bare script, it starts in a few milliseconds.
@@ -81,7 +81,7 @@ class Service:
     def _do(self, action: str, *words: str) -> None:
         with self.world.lock:
             self.world.keep_up()
-            actions = self.world.twin.actions
+            actions = self.world.twin.actions | {"clip_meter": self.world.clip_meter}
             if action == "new_board":
                 self.world.swap_board(int(words[0]), list(words[1:]))
             elif action in actions:

@@ -16,3 +16,5 @@ class Spec:
     without: list[str] = field(default_factory=list)  # links, "card", actions or recorders
     transport: str = "auto"
     board: dict[str, Any] = field(default_factory=dict)
+    wiring: dict[str, Any] = field(default_factory=dict)  # the fields of `Cables`
+    multimeter: bool = False

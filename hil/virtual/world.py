@@ -9,8 +9,9 @@ import numpy as np
 
 from hil.arrays import Floats
 from hil.errors import InputError, suggest
+from hil.virtual.cables import Cables
 from hil.virtual.faults import check_names, twin_module
-from hil.virtual.instruments import Server, SimGenerator, make_generator, serve
+from hil.virtual.instruments import Server, SimGenerator, SimMultimeter, make_generator, serve
 from hil.virtual.ports import new_port
 from hil.virtual.spec import Spec
 from hil.virtual.twin import CommandFor, Socket, Twin
@@ -30,6 +31,9 @@ class World:
         self._twin_class: type[Twin] = twin_module(spec.family).Twin
         self._rng = np.random.default_rng([spec.seed, 1])
         self._generators: dict[str, SimGenerator] = {}
+        self._cables = Cables(**spec.wiring)
+        self._cables.check(self._twin_class.inputs)
+        self._clipped_to = "ecg"
         self._wires = self._wire_up()
         links = [name for name in self._twin_class.links if name not in spec.without]
         if self._twin_class.links and not links:
@@ -42,6 +46,7 @@ class World:
             name: serve(generator, lock=self.lock, before_command=self.keep_up)
             for name, generator in self._generators.items()
         }
+        self._meter = self._serve_meter() if spec.multimeter else None
         if "generator-offline" in spec.faults:
             self._servers["main"].close()
 
@@ -74,6 +79,11 @@ class World:
             self.twin.close()
             self.twin = self._new_twin(seed, faults)
 
+    def clip_meter(self, name: str) -> None:
+        if name not in self._wires:
+            raise InputError(f'no input "{name}"; {suggest(name, self._wires)}')
+        self._clipped_to = name
+
     def bench_file(self, command: CommandFor) -> dict[str, Any]:
         instruments = {
             name: {"resource": server.resource}
@@ -96,10 +106,13 @@ class World:
             tables.pop(name, None)
             tables.get("actions", {}).pop(name, None)
         links = {name: {"port": port.url} for name, port in self._ports.items()}
+        if self._meter:
+            clip = command("clip_meter", "{input}")
+            tables["multimeter"] = {"resource": self._meter.resource, "timeout_s": 30, "clip": clip}
         return {"instruments": instruments, "inputs": inputs, "links": links} | tables
 
     def close(self) -> None:
-        for server in self._servers.values():
+        for server in filter(None, [*self._servers.values(), self._meter]):
             server.close()
         with self.lock:
             self.twin.close()
@@ -120,15 +133,24 @@ class World:
                     self.spec.generator, now=lambda: self.now_s, rng=self._rng
                 )
                 self._generators[label] = generator
-                if label != "main":
+                if label != "main" and self._cables.trigger_cable:
                     self._generators["main"].connect_trigger(generator)
                 free = [(label, channel + 1) for channel in range(generator.channels)]
             wires[name] = free.pop(0)
         return wires
 
     def _probe(self, name: str, time_s: Floats) -> Floats:
-        instrument, channel = self._wires[name]
-        return self._generators[instrument].volts(channel, time_s) / self._twin_class.inputs[name]
+        instrument, channel = self._wires[self._cables.source(name)]
+        gain = self._cables.gain(name, self._twin_class.inputs[name])
+        return self._generators[instrument].volts(channel, time_s) * gain
+
+    def _serve_meter(self) -> Server:
+        meter = SimMultimeter(
+            lambda time_s: self._probe(self._clipped_to, time_s),
+            lambda: self.now_s,
+            np.random.default_rng([self.spec.seed, 3]),
+        )
+        return serve(meter, lock=self.lock, before_command=self.keep_up)
 
     def _new_twin(self, seed: int, faults: list[str]) -> Twin:
         planted = check_names(self.spec.family, faults)

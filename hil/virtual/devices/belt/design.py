@@ -17,6 +17,7 @@ class Design:
     rate_hz: float = 200.0
     clock_error_ppm: float = DRAWN
     jitter_us: float = 5.0
+    boot_s: float = 0.6  # from power to the first frame
     drop_at_s: float = math.inf  # the bench time of one sample that is never sent
 
     gain: float = 203.8  # negative for an inverted ECG

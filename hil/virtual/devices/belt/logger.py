@@ -31,6 +31,8 @@ class Logger:
         self._sync_s = socket.now_s + board.card_sync_s
         self._holes: list[int] = []
         self._inserted = True
+        self._cut_short = False
+        self._cached = deque([len(older)], maxlen=1 + round(3 / board.card_sync_s))
         self._write_image()
 
     def log(self, samples: Samples, lines: Sequence[bytes]) -> None:
@@ -48,20 +50,35 @@ class Logger:
         self._log.write(b"".join(lines))
         while samples.time_s[-1] >= self._sync_s:
             self._synced.append(int(ends[np.searchsorted(samples.time_s, self._sync_s)]))
+            self._cached.append(self._synced[-1])
             self._sync_s += self._board.card_sync_s
 
     def hand_over(self) -> None:
         """What was never synced is lost as the card leaves the board."""
         self._inserted = False
         self._write_image()
-        self._log.truncate(self._synced[-1])
-        self._log.seek(self._synced[-1])
+        self._keep_only(self._synced[-1])
+
+    def lose_power(self) -> None:
+        """A sound logger loses what it has not synced, and no more."""
+        if not self._inserted:
+            return
+        self._cut_short = "card-cut-corrupts" in self._faults
+        if "card-cut-loses" in self._faults:
+            # Its syncs reach only a cache, which is written out if the card is taken in good order.
+            for queue in (self._synced, self._cached):
+                queue.extend([self._cached[0]] * (queue.maxlen or 1))
+        self._keep_only(self._synced[-1])
 
     def hand_back(self) -> None:
         self._inserted = True
 
     def close(self) -> None:
         self._log.close()
+
+    def _keep_only(self, size: int) -> None:
+        self._log.truncate(size)
+        self._log.seek(size)
 
     def _write_image(self) -> None:
         if "card-reader-missing" in self._faults:
@@ -81,5 +98,5 @@ class Logger:
                 crosslink=(_OLDER_LOG, _LOG) if "card-crosslinked" in self._faults else None,
                 lost_clusters=int("card-lost-cluster" in self._faults),
                 dirty="card-dirty" in self._faults,
-                fats_differ="card-fats-differ" in self._faults,
+                fats_differ="card-fats-differ" in self._faults or self._cut_short,
             )

@@ -76,6 +76,8 @@ class Sampler:
         self._count, self._grid = 0, int(socket.now_s * GRID_HZ)
         self._past_s, self._past_v = np.empty(0), np.empty(0)
         self._offsets = rng.uniform(-1.5, 1.5, 2)
+        self.sensor_connected = False  # a changeover relay: the sensor, or else the generators
+        self._sensor_g = socket.rng.spawn(1)[0].uniform(-0.12, 0.12, 2)
         self._offsets[0] += 0.13 * CODES_PER_G * ("axis-offset" in socket.faults)
 
     def until(self, now_s: float) -> Samples:
@@ -90,11 +92,21 @@ class Sampler:
         analog = [self._board.rest_code + np.interp(held_s, grid_s, amplified_v) * CODES_PER_V]
         for turn, axis in enumerate(("accel_x", "accel_y")):
             volts = self._socket.probe(axis, held_s + (turn + 1) * _CONVERSION_S)
+            if self.sensor_connected:
+                volts = self._sensor_v(turn, len(count))
             if axis == "accel_y" and "axis-dead" in self._socket.faults:
                 volts = np.full(len(count), 1.65)
             analog.append(volts * CODES_PER_V + self._offsets[turn])
         codes = np.column_stack([self._convert(np.column_stack(analog)), self._qrs.pin(time_s)])
         return self._as_firmware_sends(Samples(time_s, count, codes))
+
+    def _sensor_v(self, turn: int, samples: int) -> Floats:
+        """The accelerometer, lying flat."""
+        faults = self._socket.faults
+        zero_g = 0.4 if turn == 0 and "sensor-offset" in faults else self._sensor_g[turn]
+        noise_g = 0.06 if turn == 1 and "sensor-noisy" in faults else 0.004
+        powered = "sensor-dead" not in faults
+        return powered * (1.65 + 0.8 * self._rng.normal(zero_g, noise_g, samples))
 
     def _front_end(self, s: Complexes) -> Complexes:
         board = self._board

@@ -1,5 +1,6 @@
 """The belt's parts, wired together."""
 
+import math
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from hil.virtual.line import Line
 from hil.virtual.twin import CommandFor, Socket, Twin
 
 _BANNER = b"4;QRS:0#\r\nECG belt ready\r\n"  # after the end of a frame from before the restart
+_SWITCHES = ("receiver_off", "receiver_on", "power_off", "power_on", "sensor_off", "sensor_on")
 _BAUD_FAULTS = {"baud-wrong": 1.06, "baud-marginal": 0.965}
 
 
@@ -40,16 +42,23 @@ class Belt(Twin):
         for line in self._lines.values():
             line.send(np.array([socket.now_s]), [_BANNER])
         self._in_range = True
+        self._now_s = self._awake_s = socket.now_s
         self.actions = {
             "card_to_host": self._logger.hand_over,
             "card_to_board": self._logger.hand_back,
             "receiver_off": lambda: setattr(self, "_in_range", False),
             "receiver_on": lambda: setattr(self, "_in_range", True),
+            "power_off": self._power_off,
+            "power_on": self._power_on,
+            "sensor_off": lambda: setattr(self._sampler, "sensor_connected", False),
+            "sensor_on": lambda: setattr(self._sampler, "sensor_connected", True),
             "probe": lambda link, out: self._lines[link].probe(Path(out)),
         }
 
     def advance(self, now_s: float) -> None:
+        self._now_s = now_s
         samples = self._sampler.until(now_s)
+        samples = samples[samples.time_s >= self._awake_s]
         raw = self._leak.correct(samples) if self._leak else samples
         self._logger.log(raw, encode(self._board.card_line, raw, self._board.counter_modulus))
         self._send("usb", raw, raw.time_s + 0.0004)
@@ -68,7 +77,7 @@ class Belt(Twin):
                 "handover": command("card_to_host"),
                 "handback": command("card_to_board"),
             },
-            "actions": {name: command(name) for name in ("receiver_off", "receiver_on")},
+            "actions": {name: command(name) for name in _SWITCHES},
             "recorders": {
                 self._wire: {"command": command("probe", self._wire, "{out}"), "channel": "TX"}
             },
@@ -76,6 +85,16 @@ class Belt(Twin):
 
     def close(self) -> None:
         self._logger.close()
+
+    def _power_off(self) -> None:
+        self._awake_s = math.inf
+        self._logger.lose_power()
+
+    def _power_on(self) -> None:
+        if math.isinf(self._awake_s):
+            self._awake_s = self._now_s + self._board.boot_s
+            for line in self._lines.values():
+                line.send(np.array([self._now_s]), [_BANNER])
 
     def _send(self, link: str, samples: Samples, ready_s: Floats) -> None:
         if link not in self._lines:

@@ -1,0 +1,93 @@
+"""Serves the virtual bench for as long as a user wants it, with a bench file that leads to it."""
+
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import tomlkit
+
+from hil.config import library
+from hil.config.bench import BenchFile
+from hil.config.loader import load
+from hil.errors import InputError
+from hil.results.store import write_export
+from hil.running.interrupts import Interrupts
+from hil.running.options import Options
+from hil.running.setup import bench_and_device
+from hil.running.simulator import merged, spec_for
+from hil.virtual.service import BENCH_FILE, HEADER, Service
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    bench: BenchFile
+    path: Path
+    command: Callable[..., list[str]]  # the words that make the simulator do something
+
+
+def serve(options: Options, out: Path, ready: Callable[[Rehearsal], None]) -> int:
+    """Serves until a signal, and returns its number."""
+    own, own_path, device = bench_and_device(options)
+    if own.virtual is None:
+        raise InputError(f"{own_path}: it has no [virtual], so there is nothing to serve")
+    path = _free_path(out)
+    spec = spec_for(own.virtual, device.family, options.seed or 0, options.fault, options.speed)
+    interrupts = Interrupts()
+    interrupts.install()
+    try:
+        with (
+            suppress(KeyboardInterrupt),
+            tempfile.TemporaryDirectory(prefix="hil-virtual-") as folder,
+        ):
+            service = Service(replace(spec, multimeter=True), Path(folder))
+            bench = merged(own, load(BenchFile, service.bench_path), service.bench_path)
+            text = _text(bench, _device(options, own, own_path))
+            write_export(path, text, replace=True)
+            try:
+                ready(Rehearsal(bench, path, service.command))
+                service.serve(threading.Event())
+            finally:
+                # Its ports will soon be somebody else's. One that was edited is the user's own.
+                with suppress(OSError):
+                    if path.read_bytes() == text:
+                        path.unlink()
+    finally:
+        interrupts.restore()
+    return interrupts.caught or 0
+
+
+def _free_path(out: Path) -> Path:
+    path = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / BENCH_FILE
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not (path.is_file() and _is_ours(path)):
+            raise InputError(f"{path}: already exists, and was left as it is; name another --out")
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    return path
+
+
+def _is_ours(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(HEADER)) == HEADER.encode()
+
+
+def _device(options: Options, own: BenchFile, own_path: Path) -> str:
+    """A name, or a path that holds from anywhere."""
+    name, beside = (options.device, None) if options.device else (own.device, own_path)
+    found = library.find("fixtures/devices", name, beside)
+    return (
+        name
+        if found.is_relative_to(library.BUILT_IN) and found.stem == name
+        else str(found.resolve())
+    )
+
+
+def _text(bench: BenchFile, device: str) -> bytes:
+    keys = bench.model_dump(
+        exclude_defaults=True, exclude={"device": True, "calibration": {"inputs"}}
+    )
+    return (HEADER + tomlkit.dumps({"device": device} | keys)).encode()
