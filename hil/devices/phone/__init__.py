@@ -1,0 +1,1 @@
+"""The telephone terminal: its calls, and the demodulators that read them."""
