@@ -1,6 +1,5 @@
 """Listens to a port: at which baud rate it makes sense, and how many frames come a second."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,14 +7,15 @@ import numpy as np
 import serial
 
 from hil.arrays import Floats, Ints
+from hil.clock import Clock, HostClock
 from hil.errors import BenchError, InputError
 from hil.formats.frames import Frames, decode
 from hil.formats.layout.infer import Layout, infer_layout
 
-_COMMON_BAUD_RATES = (57600, 115200, 9600, 38400, 19200, 230400, 250000, 460800, 500000, 921600)
-BAUD_RATES = (*_COMMON_BAUD_RATES, 1000000, 76800, 28800, 14400, 4800, 2400, 1200)
+_COMMON_BAUD_RATES = (57600, 115200, 9600, 38400, 19200, 230400, 460800, 500000, 921600)
+BAUD_RATES = (*_COMMON_BAUD_RATES, 1000000, 250000, 76800, 28800, 14400, 4800, 2400, 1200)
 
-_POLL_S = 0.01
+_POLL_S = 0.0113  # no multiple of a sample's or a USB burst's period
 _SETTLE_S = 0.1  # for bytes still inside the adapter from before a change of rate
 _TRIAL_S = 0.6
 _STARTUP_S = 3.0  # opening the port resets some boards
@@ -45,19 +45,21 @@ def survey_port(
     seconds: float = 5.0,
     bauds: Sequence[int] = BAUD_RATES,
     trying: Callable[[int], None] = lambda baud: None,
+    clock: Clock | None = None,
 ) -> Survey:
     """Finds the baud rate, the layout and the sample rate. Sends nothing to the board."""
+    clock = clock or HostClock()
     try:
-        port = serial.serial_for_url(url, bauds[0], timeout=_POLL_S, exclusive=True)
+        port = serial.serial_for_url(url, bauds[0], timeout=0, exclusive=True)
     except ValueError as error:
         raise InputError(f"{url}: {error}") from None
     except OSError as error:
         raise InputError(f"{url}: not a file, nor a port that can be opened ({error})") from None
     try:
         with port:
-            baud = find_baud(port, bauds, trying)
-            matters = _trial(port, 19200 if baud == 9600 else 9600)[1] < _GOOD_COVERAGE
-            heard = listen(port, baud, seconds)
+            baud = find_baud(port, clock, bauds, trying)
+            matters = _trial(port, clock, 19200 if baud == 9600 else 9600)[1] < _GOOD_COVERAGE
+            heard = listen(port, clock, baud, seconds)
     except OSError as error:
         raise BenchError(f"{url}: the port failed ({error}); check its cable") from None
     data, format = without_parity(heard.data)
@@ -70,17 +72,17 @@ def survey_port(
 
 
 def find_baud(
-    port: serial.Serial, bauds: Sequence[int], trying: Callable[[int], None] = lambda baud: None
+    port: serial.Serial, clock: Clock, bauds: Sequence[int], trying: Callable[[int], None]
 ) -> int:
     """The first rate that gives clean frames, or else the one that gives the most."""
-    deadline = time.monotonic() + _STARTUP_S
-    while not port.read(1) and time.monotonic() < deadline:
-        pass
+    deadline = clock.now() + _STARTUP_S
+    while not port.read(1) and clock.now() < deadline:
+        clock.sleep(_POLL_S)
     coverage, received = {}, 0
     # The first rate gets a second turn, in case the board was still starting up.
     for baud in [*bauds, bauds[0]]:
         trying(baud)
-        count, coverage[baud] = _trial(port, baud)
+        count, coverage[baud] = _trial(port, clock, baud)
         received += count
         if coverage[baud] >= _GOOD_COVERAGE:
             return baud
@@ -94,28 +96,29 @@ def find_baud(
     )
 
 
-def _trial(port: serial.Serial, baud: int) -> tuple[int, float]:
+def _trial(port: serial.Serial, clock: Clock, baud: int) -> tuple[int, float]:
     """The number of bytes heard at this rate, and the share of them that are frames."""
     data = b""
     try:
-        data = listen(port, baud, _TRIAL_S).data
+        data = listen(port, clock, baud, _TRIAL_S).data
         return len(data), infer_layout(without_parity(data)[0]).coverage
     except ValueError:  # no frames, or a rate that the adapter does not have
         return len(data), 0.0
 
 
-def listen(port: serial.Serial, baud: int, seconds: float) -> Heard:
+def listen(port: serial.Serial, clock: Clock, baud: int, seconds: float) -> Heard:
     """What arrives at this baud rate, and when."""
     port.baudrate = baud
-    time.sleep(_SETTLE_S)
+    clock.sleep(_SETTLE_S)
     port.reset_input_buffer()
     data, counts, times_s = bytearray(), [], []
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline and len(data) < _MAX_BYTES:
+    deadline = clock.now() + seconds
+    while clock.now() < deadline and len(data) < _MAX_BYTES:
+        clock.sleep(_POLL_S)
         if block := port.read(1 << 16):
             data += block
             counts.append(len(data))
-            times_s.append(time.monotonic())
+            times_s.append(clock.now())
     return Heard(bytes(data), np.array(counts, np.int64), np.array(times_s))
 
 

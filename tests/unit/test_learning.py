@@ -7,7 +7,9 @@ from hil.config.device import load_device
 from hil.errors import BenchError, InputError
 from hil.learning import listen
 from hil.learning.device_file import load_design, render, write
-from hil.learning.lesson import capacity_warnings, learn_file, learn_port
+from hil.learning.lesson import full_scale_notes
+from hil.learning.overheard import learn_file, learn_port
+from hil.running.setup import device_warnings
 from tests.serial_logs import BELT, frames, samples, stream
 
 ROWS = samples(512)
@@ -29,7 +31,7 @@ class Port:
     def __exit__(self, *error):
         pass
 
-    def monotonic(self):
+    def now(self):
         return self.now_s
 
     def sleep(self, seconds):
@@ -39,7 +41,6 @@ class Port:
         self.sent = int(self.now_s * self.rate_hz)
 
     def read(self, size):
-        self.sleep(0.016)
         first, self.sent = self.sent, int(self.now_s * self.rate_hz)
         data = b"".join(self.made[n % len(self.made)] for n in range(first, self.sent))
         understood = self.baud in (None, self.baudrate)
@@ -50,9 +51,8 @@ class Port:
 def learn(monkeypatch):
     def run(made, baud, rate_hz):
         port = Port(made, baud, rate_hz)
-        monkeypatch.setattr(listen, "time", port)
         monkeypatch.setattr(listen.serial, "serial_for_url", lambda *args, **options: port)
-        lesson = learn_port("COM9", listen.survey_port("COM9"), load_design())
+        lesson = learn_port("COM9", listen.survey_port("COM9", clock=port), load_design())
         return lesson, render(lesson, "mine")[1]
 
     return run
@@ -117,6 +117,8 @@ def test_stamps_give_the_rate_and_large_codes_the_bits(tmp_path):
 
 
 def test_frames_that_cannot_fit_the_link_are_warned_of(tmp_path):
-    assert "31 bytes at full scale" in capacity_warnings(load_design())[0]
+    assert "full-scale frames (31 bytes)" in full_scale_notes(load_design())[0]
+    assert not device_warnings(load_design())
     _, device = from_file(tmp_path, stream(BELT + "\r\n", ROWS))
-    assert "30 bytes at rest, but 57600 baud carries 28.8" in capacity_warnings(device)[0]
+    assert "30 bytes a sample at rest, with room for 28.8" in device_warnings(device)[0]
+    assert not full_scale_notes(device)
