@@ -57,13 +57,19 @@ def fit_lattice(anchors: Anchors, rate_hz: float) -> tuple[Lattice, Ints, Ints] 
 
 def _rough_period_s(anchors: Anchors, rate_hz: float) -> float:
     rows_apart, apart_s = np.diff(anchors.rows), np.diff(anchors.time_s)
-    adjoining = rows_apart == anchors.block
+    adjoining = np.abs(rows_apart - anchors.block) <= anchors.block // 2
     period_s = 1 / rate_hz
     if adjoining.sum() >= 3:
-        period_s = float(np.median(apart_s[adjoining])) / anchors.block
+        period_s = float(np.median(apart_s[adjoining] / rows_apart[adjoining]))
     samples_apart = np.rint(apart_s / period_s)
     short = (samples_apart > 0) & (samples_apart <= 6 * anchors.block)
-    return float(np.median(apart_s[short] / samples_apart[short])) if short.any() else period_s
+    if not short.any():
+        return period_s
+    period_s = float(np.median(apart_s[short] / samples_apart[short]))
+    # In a sum, each anchor's error cancels between its two gaps. That makes the period good enough
+    # to count the samples across a flat stretch, where there is no anchor.
+    whole = short & (np.abs(apart_s / period_s - samples_apart) < 0.15)
+    return float(apart_s[whole].sum() / samples_apart[whole].sum()) if whole.any() else period_s
 
 
 def _agree_with_a_neighbour(turns: Floats) -> Bools:

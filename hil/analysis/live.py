@@ -49,6 +49,18 @@ def fit_live(predicted: Floats, rows: Ints, observed: Floats, calm: Bools, top: 
     return LiveModel(codes, 6 * sigma + _SHAPE_TOLERANCE * _envelope(swing))
 
 
+def drifting(error: Floats, rows: Ints, length: int, width: int) -> Floats:
+    """The slow part of an error seen at `rows`, for every index.
+
+    A slow high-pass remembers what was played before, and its corner is never quite the design's.
+    """
+    count = max(len(rows) // width, 1)
+    middles, levels = (
+        [np.median(part) for part in np.array_split(column, count)] for column in (rows, error)
+    )
+    return np.asarray(np.interp(np.arange(length), middles, levels))
+
+
 def _envelope(values: Floats, reach: int = 6) -> Floats:
     size = np.pad(np.abs(values), reach)
     largest = size[: len(values)].copy()

@@ -22,6 +22,9 @@ class Expectation:
     codes: Floats  # index by column
     sigma: Floats  # the same shape
     first_index: int
+    # With no channel that carries code throughout, a slow wave that is a little off looks like one
+    # that is a little late. Then only the anchors may say how many samples slipped.
+    coded_throughout: bool = True
 
     def cost(self, observed: Floats, index: Ints) -> Floats:
         """Per column, for rows of observed values at a matching array of indices."""
@@ -57,8 +60,14 @@ def place(
         span = slice(first, last + 1)
         if (before == after or None in (before, after)) and misfit[span].sum() < 3:
             continue
+        if before == after and not expectation.coded_throughout:
+            continue
         step = 1 if damaged[span].any() else packet
         states, forward_only = _states(before, after, step)
+        if not expectation.coded_throughout and before is not None and after is not None:
+            direction = 1 if after > before else -1
+            if not forward_only:
+                states, forward_only = np.arange(before, after + direction, direction), True
         if len(states) * (last + 1 - first) > _MAX_CELLS:
             continue  # too long a stretch with nothing to go by: the slip stays at its end
         index = counted[span, None] + states

@@ -8,7 +8,7 @@ import numpy as np
 from hil.analysis.anchors import find_anchors
 from hil.analysis.curve import predict
 from hil.analysis.lattice import Lattice, fit_lattice
-from hil.analysis.live import LiveModel, fit_live, stretches, widened
+from hil.analysis.live import LiveModel, drifting, fit_live, stretches, widened
 from hil.analysis.placing import Expectation, place
 from hil.analysis.stream import Cause, Slip, Stream
 from hil.arrays import Bools, Floats, Ints
@@ -17,6 +17,7 @@ from hil.waveforms.stimulus import RATE_HZ, Stimulus
 
 _BLOCK_S = 0.16
 _MARGIN_S = 1.0
+_DRIFT_S = 0.5
 _MIN_SIGNATURE_MATCH = 0.8
 
 
@@ -56,6 +57,7 @@ class Track:
     live: dict[str, LiveModel]  # the timing channel first; each starts at `first_index`
     first_index: int
     wired: "Track | None" = None  # the raw link that this one was checked against
+    coded_throughout: bool = True  # whether the timing channel is
 
     def model_rows(self, index: Ints) -> Ints:
         size = len(next(iter(self.live.values())).codes)
@@ -66,6 +68,7 @@ class Track:
             np.column_stack([self.live[name].codes for name in names]),
             np.column_stack([self.live[name].tolerance / 4 for name in names]),
             self.first_index,
+            self.coded_throughout,
         )
 
     @property
@@ -213,7 +216,13 @@ def _place(
             quiet = calm if name == "ecg" else np.ones(len(sure), dtype=bool)
             observed = received.values[name][steady]
             live[name] = fit_live(model, sure, observed, quiet, device.sampling.max_code)
-    rough = Track(received, received.counted, lattice, live, first)
+            if device.switching is None:  # else a drift could be a reference ECG
+                width = round(_DRIFT_S / lattice.period_s)
+                drift = drifting(observed - live[name].codes[sure], sure, len(model), width)
+                fit = fit_live(model, sure, observed - drift[sure], quiet, device.sampling.max_code)
+                live[name] = replace(fit, codes=fit.codes + drift)
+    throughout = timing_channel in device.axes
+    rough = Track(received, received.counted, lattice, live, first, coded_throughout=throughout)
     return replace(rough, index=place_against(rough, rough.expectation(rough.inputs), rows, known))
 
 
