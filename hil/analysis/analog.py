@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.analysis.curve import codes_per_unit, predict
+from hil.analysis.live import widened
 from hil.analysis.stream import Stream
 from hil.analysis.tones import ToneFit, fit_tones
-from hil.config.device import Device
+from hil.arrays import Floats
+from hil.config.device import Device, Filter
 from hil.errors import Blocked, NotObserved
 from hil.waveforms.stimulus import RATE_HZ, Event, Stimulus
 
 _FLOOR_CODES = 0.05  # below this a fit cannot tell a tone from nothing
 _MIN_SAMPLES = 40
+_EDGE_S = 0.06
 
 
 @dataclass(frozen=True)
@@ -38,29 +41,40 @@ def live(stream: Stream) -> Stream:
     return kept
 
 
-def _tones(stimulus: Stimulus) -> list[Event]:
-    return [e for e in stimulus.events if e.input == "ecg" and e.kind in ("tone", "hum")]
+def evenly_sampled(stream: Stream, name: str = "ecg") -> tuple[Floats, Floats]:
+    """Times and codes with no gaps, for filters: lost samples are bridged by straight lines."""
+    kept = live(stream)
+    time_s = kept.time_s[0] + np.arange(np.ptp(kept.index) + 1) / kept.rate_hz
+    return time_s, np.interp(time_s, kept.time_s, kept[name])
 
 
-def tone_fit(stream: Stream, stimulus: Stimulus) -> ToneFit:
+def tones_on(stimulus: Stimulus, name: str = "ecg") -> list[Event]:
+    return [e for e in stimulus.events if e.input == name and e.kind in ("tone", "hum")]
+
+
+def tone_fit(
+    stream: Stream, stimulus: Stimulus, played_on: str = "ecg", seen_on: str = "ecg"
+) -> ToneFit:
     """For a stimulus whose tones all play throughout."""
     kept = live(stream)
     steady = (kept.time_s > 0.05) & (kept.time_s < stimulus.duration_s - 0.05)
-    frequencies_hz = [event.frequency_hz for event in _tones(stimulus)]
-    return fit_tones(kept.time_s[steady], kept["ecg"][steady], frequencies_hz)
+    frequencies_hz = [event.frequency_hz for event in tones_on(stimulus, played_on)]
+    return fit_tones(kept.time_s[steady], kept[seen_on][steady], frequencies_hz)
 
 
-def response(stream: Stream, stimulus: Stimulus, device: Device) -> Response:
+def response(
+    stream: Stream, stimulus: Stimulus, device: Device, played_on: str = "ecg", seen_on: str = "ecg"
+) -> Response:
     """At a hum's frequency the nominal value leaves the notch out, so the ratio is its depth."""
-    peaks = tone_fit(stream, stimulus).peak_codes
-    tones = _tones(stimulus)
+    peaks = tone_fit(stream, stimulus, played_on, seen_on).peak_codes
+    tones = tones_on(stimulus, played_on)
     return Response(
         {
             e.frequency_hz: max(peaks[e.frequency_hz], _FLOOR_CODES) / abs(e.amplitude)
             for e in tones
         },
         {
-            e.frequency_hz: codes_per_unit(device, "ecg", e.frequency_hz, notch=e.kind != "hum")
+            e.frequency_hz: codes_per_unit(device, seen_on, e.frequency_hz, notch=e.kind != "hum")
             for e in tones
         },
     )
@@ -68,6 +82,45 @@ def response(stream: Stream, stimulus: Stimulus, device: Device) -> Response:
 
 def notch_depth_db(curve: Response, mains_hz: float, relative_to_hz: float) -> float:
     return float(20 * np.log10(curve.ratio(relative_to_hz) / curve.ratio(mains_hz)))
+
+
+def highpass(device: Device) -> Filter:
+    """The ECG path's highest."""
+    stages = [stage for stage in device.inputs["ecg"].filters if stage.kind == "highpass"]
+    if not stages:
+        raise NotObserved("the device file has no high-pass")
+    return max(stages, key=lambda stage: stage.frequency_hz)
+
+
+def highpass_corner_hz(stream: Stream, stimulus: Stimulus, device: Device) -> float:
+    """The corner whose droop after a step best fits the samples, whatever the gain and offset."""
+    kept, stage, path = live(stream), highpass(device), device.inputs["ecg"]
+    # The edges, and the end of the signal before, are the low-pass's business.
+    steepness = np.abs(np.gradient(stimulus.channels["ecg"]))
+    edges = widened(steepness > 0.1 * steepness.max(), round(_EDGE_S * RATE_HZ))
+    use = (np.interp(kept.time_s, stimulus.time_s, edges) == 0) & (kept.time_s > 2 * _EDGE_S)
+    use &= (kept["ecg"] > 0) & (kept["ecg"] < device.sampling.max_code)
+    time_s, codes = kept.time_s[use], kept["ecg"][use]
+    if len(codes) < _MIN_SAMPLES:
+        raise Blocked("the step is clipped")
+
+    def misfit(corner_hz: float) -> float:
+        moved = stage.model_copy(update={"frequency_hz": corner_hz})
+        filters = [moved if other is stage else other for other in path.filters]
+        trial = device.model_copy(
+            update={"inputs": {"ecg": path.model_copy(update={"filters": filters})}}
+        )
+        step = np.interp(
+            time_s, stimulus.time_s, predict(trial, "ecg", stimulus.channels["ecg"], RATE_HZ)
+        )
+        left_over = np.exp(-2 * np.pi * corner_hz * time_s)  # from what was played before
+        design = np.column_stack([step, left_over, np.ones(len(step))])
+        return float(np.abs(design @ np.linalg.lstsq(design, codes, rcond=None)[0] - codes).sum())
+
+    corner_hz = stage.frequency_hz
+    for reach in (4, 1.4, 1.09, 1.02):
+        corner_hz = float(min(corner_hz * np.geomspace(1 / reach, reach, 7), key=misfit))
+    return corner_hz
 
 
 def polarity(stream: Stream, stimulus: Stimulus, device: Device) -> int:

@@ -3,10 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    create_model,
+    model_validator,
+)
 
 from hil.config import library
 from hil.config.loader import Document, Table, read_toml, validate
+from hil.devices.family import provided
 from hil.errors import InputError, suggest
 from hil.formats.template import Template
 
@@ -71,6 +79,7 @@ class Link(Table):
     counter_modulus: Annotated[int, Field(ge=2)] = 256
     checksum: Literal["sum8", "xor8"] = "sum8"
     corrected: bool = False
+    standby: bool = False  # silent while the wired link is plugged in
     samples_per_packet: Annotated[int, Field(ge=1)] | None = None
     max_loss_pct: Annotated[float, Field(ge=0, le=25)] = 0.0
 
@@ -166,7 +175,10 @@ class Device(Document):
 def load_device(name: str, beside: Path | None = None) -> Device:
     """The device for a NAME|FILE setting."""
     path = library.find("fixtures/devices", name, beside)
-    return validate(Device, _with_base(path, ()), path)
+    device = validate(Device, _with_base(path, ()), path)
+    if special := provided(device.family, "SPECIAL"):
+        validate(create_model("File", special=(special, ...)), {"special": device.special}, path)
+    return device
 
 
 def _with_base(path: Path, chain: tuple[Path, ...]) -> dict[str, Any]:

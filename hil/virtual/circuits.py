@@ -37,6 +37,25 @@ class Linear:
         return whole[len(self._past) : len(signal)]
 
 
+class Highpass:
+    """A Butterworth high-pass of up to 40 Hz. It is recursive, so it may remember for minutes."""
+
+    def __init__(self, corner_hz: float, order: int = 1) -> None:
+        turns = (2 * np.arange(order) + order + 1) / (4 * order)
+        poles = 2 * np.pi * corner_hz * np.exp(2j * np.pi * turns)
+        residues = poles**order / np.polyval(np.polyder(np.poly(poles)), poles)
+        self._rates = poles[:, None] / GRID_HZ
+        self._weights = (residues / poles)[:, None] * np.expm1(self._rates)
+        self._charges = np.zeros((order, 1), dtype=np.complex128)
+
+    def __call__(self, block: Floats) -> Floats:
+        decay = np.exp(self._rates * np.arange(1, len(block) + 1))
+        charges = (self._charges + np.cumsum(self._weights * block / decay, axis=1)) * decay
+        before = np.hstack([self._charges, charges[:, :-1]])
+        self._charges = charges[:, -1:]
+        return np.asarray(block + (before + charges).real.sum(axis=0) / 2)
+
+
 class PeakHold:
     """A diode, and a capacitor that leaks. Blocks must be no longer than some time constants."""
 

@@ -12,19 +12,20 @@ def test_gain_and_response(bench, measure):
     take = bench.play("tones")
     stream, stimulus, device = take.stream(), take.stimulus, bench.device
     curve = analog.response(stream, stimulus, device)
-    base_hz, mains_hz = (stimulus.event(label).frequency_hz for label in ("gain", "hum"))
+    base_hz = stimulus.event("gain").frequency_hz
+    hum_hz = [event.frequency_hz for event in stimulus.events if event.kind == "hum"]
     measure.show(charts.response(curve, device))
 
     measure("analog.gain", device.inputs["ecg"].gain * curve.ratio(base_hz))
     measure("analog.gain_error", curve.error_pct(base_hz), f"at {base_hz:g} Hz")
     measure("analog.polarity", analog.polarity(stream, stimulus, device))
-    for hz in sorted(curve.measured.keys() - {base_hz, mains_hz}):
+    for hz in sorted(curve.measured.keys() - {base_hz, *hum_hz}):
         measure(f"analog.response_{hz:g}hz", curve.error_pct(hz, base_hz))
-    if not any(stage.kind == "notch" for stage in device.inputs["ecg"].filters):
-        raise NotObserved("the device file has no notch")
-    measure(
-        "analog.notch_depth", analog.notch_depth_db(curve, mains_hz, base_hz), f"at {mains_hz:g} Hz"
-    )
+    if hum_hz:
+        if not any(stage.kind == "notch" for stage in device.inputs["ecg"].filters):
+            raise NotObserved("the device file has no notch")
+        depth_db = analog.notch_depth_db(curve, hum_hz[0], base_hz)
+        measure("analog.notch_depth", depth_db, f"at {hum_hz[0]:g} Hz")
 
 
 @pytest.mark.measures("analog.{noise,input_noise,rest_error}")

@@ -4,6 +4,7 @@ import pytest
 
 from hil.analysis.vote import blame
 
+pytest_plugins = ["hil.plugin.unused_links"]
 pytestmark = pytest.mark.parametrize("link", ["usb", "radio"])
 
 

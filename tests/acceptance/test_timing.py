@@ -6,6 +6,7 @@ from hil import BenchError, Blocked, charts
 from hil.analysis.analog import tone_fit
 from hil.analysis.stream import positions, samples_in
 
+pytest_plugins = ["hil.plugin.unused_links"]
 each_link = pytest.mark.parametrize("link", ["usb", "radio"])
 
 
