@@ -48,6 +48,7 @@ def find_copy(
     length = len(next(iter(witness.live.values())).codes)
     begins = int(np.median((rows - (known - witness.first_index))[signed]))
     near = np.abs(rows - (known - witness.first_index) - begins) < length // 2
+    near &= (known >= witness.first_index) & (known < witness.first_index + length)
     rows, known = _thinned(rows[near], known[near])
     if not len(rows):
         return None
