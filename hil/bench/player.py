@@ -29,7 +29,8 @@ class Player:
         self._bench, self._device, self._clock = bench, device, clock
         self.generators: dict[str, Generator] = {}
         self.failures: dict[str, HilError] = {}  # of `open`, by instrument
-        self.driving = False  # whether an output may be on
+        self.interlocks: set[str] = set()  # why nothing may play just now
+        self._driving = False
 
     def open(self) -> None:
         """Forces every output off, in case a killed run left one on."""
@@ -71,7 +72,9 @@ class Player:
 
     def arm(self, stimulus: Stimulus) -> None:
         self.check(stimulus)
-        self.driving = True
+        if self.interlocks:
+            raise InputError(f"nothing may play while {' and '.join(sorted(self.interlocks))}")
+        self._driving = True
         names = self._in_use()
         for name in names:
             waveforms = {
@@ -93,7 +96,13 @@ class Player:
         """One generator's failure does not keep the next one's outputs on."""
         if failures := list(self._switch_off()):
             raise BenchError(" ".join(failures))
-        self.driving = False
+        self._driving = False
+
+    def lock_out(self, reason: str) -> None:
+        """Makes sure that the outputs are off, until `reason` is taken from `interlocks`."""
+        self.interlocks.add(reason)
+        if self._driving:
+            self.off()
 
     def close(self) -> None:
         try:

@@ -32,6 +32,7 @@ SENSOR_LISTEN_S = 0.2
 
 _HANDOVER = "Take the card out of the board and put it in the reader"
 _HANDBACK = "Put the card in the board"
+_SENSING = "the accelerometer is connected"
 _MAX_TAIL_BYTES = 1 << 28
 _SENSOR_SETTLE_S = 0.2  # the relay's bounce, and frames that were already on their way
 _DYING_S = 1.0  # how long a board may run on after a cut, on its capacitors
@@ -58,6 +59,7 @@ class Slot:
         self._clock, self._ask = clock, ask
         self.evidence = evidence
         self.captures: dict[str, Capture] = {}
+        self._interlocks: set[str] = set()
 
     def open(self) -> None:
         if self._bench.card and self._bench.card.handover == "prompt":
@@ -94,7 +96,7 @@ class Slot:
         """Whether every link that sends frames unasked is sending them now."""
         for name, capture in self.captures.items():
             link = self._device.links[name]
-            if link.frame and link.protocol == "text":
+            if link.frame and link.protocol == "text" and not link.standby:
                 # Frames from before a restart must not count, however new the banner after them.
                 lately = capture.since(self._clock.now() - 0.1 - 8 / self._device.sampling.rate_hz)
                 if len(decode(lately, Template.parse(link.frame), link.checksum)) < 5:
@@ -130,18 +132,18 @@ class Slot:
 
     def connect_sensor(self, player: Player) -> None:
         """Nothing may play until `part_sensor`."""
-        if player.driving:
-            player.off()
+        self._interlocks = player.interlocks
+        player.lock_out(_SENSING)
         self._switch(SENSOR_ON, "Lay the board flat and still, and connect its accelerometer")
         self._clock.sleep(_SENSOR_SETTLE_S)
 
     def part_sensor(self) -> None:
         self._switch(SENSOR_OFF, "Part the accelerometer from the inputs that the bench drives")
+        self._interlocks.discard(_SENSING)
 
     def cut_power(self, player: Player) -> PowerCut:
         """Makes sure that the board falls silent, and closes the ports, which may die with it."""
-        if player.driving:
-            player.off()  # or the driven pins would feed the board
+        player.lock_out("the board's power is cut")  # or the driven pins would feed the board
         asked_s = self._clock.now()
         self._switch(POWER_OFF, "Cut the board's power")
         done_s = self._clock.now()

@@ -13,7 +13,7 @@ from hil.arrays import Floats
 from hil.bench.player import Player
 from hil.bringup.meters import Reader, Reading
 from hil.config.bench import BenchFile
-from hil.config.calibration import GAIN_SPAN, CalibrationFile, Correction, unit_of
+from hil.config.calibration import GAIN_SPAN, MAX_OFFSET_V, CalibrationFile, Correction, unit_of
 from hil.config.device import Device
 from hil.config.loader import load
 from hil.errors import BenchError, InputError
@@ -140,7 +140,7 @@ class Calibrator:
                 f"the path attenuates by {attenuation / line.gain:.4g}, but the bench file says"
                 f' {attenuation:g}. Mend the path, or "attenuation" in [inputs.{name}]'
             )
-        elif abs(line.offset_v) > _MAX_OFFSET * swing_v:
+        elif abs(line.offset_v) > min(_MAX_OFFSET * swing_v, MAX_OFFSET_V):
             cause = (
                 f"it is {1e3 * line.offset_v:+.3g} mV off. Check the ground, and that nothing else"
                 " drives or biases that input"

@@ -27,14 +27,15 @@ def examine(bench: Workbench) -> Iterator[Finding]:
     for message in crowded_links(bench.device):
         remedy = "`hil learn PORT` shows the frame and the baud rate that the board really uses."
         yield Finding("warning", "device file", "frames-do-not-fit", message, remedy)
-    unparted = list(_attempt("sensor relay", bench.slot.part_sensor))
-    yield from unparted
+    unsafe = list(_attempt("sensor relay", bench.slot.part_sensor))
     yield from _attempt("card", bench.slot.hand_back)
-    yield from _attempt("power", bench.slot.switch_on)
-    yield from _guarded("links", _links(bench), "Check its cable and hub.")
-    if bench.player.failures or unparted or not bench.slot.captures:
-        why = "it takes every instrument, a link, and the sensor parted"
-        yield unchecked("wiring", why, "Mend the problems above, and run this again.")
+    unsafe += _attempt("power", bench.slot.switch_on)
+    yield from unsafe
+    links = list(_guarded("links", _links(bench), "Check its cable and hub."))
+    yield from links
+    if bench.player.failures or unsafe or not any(link.kind in ("ok", "rate") for link in links):
+        why = "it takes every instrument, the sensor parted, and a board that sends text frames"
+        yield unchecked("wiring", why, "Mend any problem above; or else check it with a meter.")
     else:
         remedy = 'Check the instrument, and its "channel" and "attenuation" in [inputs].'
         yield from _guarded("wiring", check_wiring(bench), remedy)
@@ -98,6 +99,8 @@ def _traffic(bench: Workbench, name: str, said: Said) -> Finding:
     if said.frames is None:
         message = f"{url} opens, and sent {len(said.data)} bytes; {link.protocol} is not read here."
         return Finding("note", subject, "not-text", message)
+    if link.standby and not said.data:
+        return Finding("note", subject, "standby", f"{url} opens, and is silent as it should be.")
     if not said.data:
         remedy = "Check the board's power, that its TX goes to the adapter's RX, and the ground."
         return Finding("problem", subject, "silent", f"{url} opens, but says nothing.", remedy)

@@ -55,5 +55,6 @@ def _match(codes: Floats, heard_s: float, expected: Floats, rate_hz: float) -> t
     swing = codes - codes.mean()
     products, sizes = models @ swing, np.linalg.norm(models, axis=1) + 1e-9
     likeness = products / (sizes * np.linalg.norm(swing) + 1e-9)
+    # By power, not by a fit, which a wrong rate or filter would pull down.
     best = int(np.abs(likeness).argmax())
-    return float(likeness[best]), float(abs(products[best]) / sizes[best] ** 2)
+    return float(likeness[best]), float(np.linalg.norm(swing) / sizes[best])

@@ -15,7 +15,8 @@ def write_lab(folder: Path) -> tuple[list[Path], list[Path]]:
     for name, pattern in _COPIED.items():
         found = sorted((library.BUILT_IN / name).rglob(pattern))
         sources |= {path.relative_to(library.BUILT_IN): path for path in found}
-    written, kept = [], []
+    written: list[Path] = []
+    kept: list[Path] = []
     for relative, source in sources.items():
         target = folder / relative
         try:

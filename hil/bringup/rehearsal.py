@@ -2,6 +2,7 @@
 
 import tempfile
 import threading
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,14 +12,17 @@ import tomlkit
 
 from hil.config import library
 from hil.config.bench import BenchFile
-from hil.config.loader import load
+from hil.config.loader import MAX_TOML_BYTES, load
 from hil.errors import InputError
 from hil.results.store import write_export
 from hil.running.interrupts import Interrupts
 from hil.running.options import Options
 from hil.running.setup import bench_and_device
 from hil.running.simulator import merged, spec_for
+from hil.text import read_bytes
 from hil.virtual.service import BENCH_FILE, HEADER, Service
+
+_SEAL = b"\n# Unless it is edited, this file is replaced or removed. Checksum "
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def serve(options: Options, out: Path, ready: Callable[[Rehearsal], None]) -> in
                 ready(Rehearsal(bench, path, service.command))
                 service.serve(threading.Event())
             finally:
-                # Its ports will soon be somebody else's. One that was edited is the user's own.
+                # Its ports will soon be somebody else's.
                 with suppress(OSError):
                     if path.read_bytes() == text:
                         path.unlink()
@@ -63,16 +67,21 @@ def _free_path(out: Path) -> Path:
     path = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / BENCH_FILE
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and not (path.is_file() and _is_ours(path)):
+        if path.exists() and not (path.is_file() and _is_untouched(path)):
             raise InputError(f"{path}: already exists, and was left as it is; name another --out")
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
     return path
 
 
-def _is_ours(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(HEADER)) == HEADER.encode()
+def _sealed(text: bytes) -> bytes:
+    return text + b"%s%08x\n" % (_SEAL, zlib.crc32(text))
+
+
+def _is_untouched(path: Path) -> bool:
+    """Whether a killed simulator left it. One that was edited since is the user's own."""
+    data = read_bytes(path, MAX_TOML_BYTES)
+    return data == _sealed(data.rpartition(_SEAL)[0])
 
 
 def _device(options: Options, own: BenchFile, own_path: Path) -> str:
@@ -90,4 +99,4 @@ def _text(bench: BenchFile, device: str) -> bytes:
     keys = bench.model_dump(
         exclude_defaults=True, exclude={"device": True, "calibration": {"inputs"}}
     )
-    return (HEADER + tomlkit.dumps({"device": device} | keys)).encode()
+    return _sealed((HEADER + tomlkit.dumps({"device": device} | keys)).encode())

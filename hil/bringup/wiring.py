@@ -53,7 +53,7 @@ def check_wiring(bench: Workbench) -> Iterator[Finding]:
     before = bench.listen(_IDLE_S)
     trigger_s = float(np.mean(player.trigger()))
     during = bench.listen(stimulus.duration_s + 0.3)
-    after = bench.listen(_GAP_S + _IDLE_S)  # long enough to hear it start again
+    after = bench.listen(bursts[-1].span_s[0] + _IDLE_S)  # any that starts again is heard
     player.verify()
     player.off()
 
@@ -138,8 +138,8 @@ def _level(bench: Workbench, name: str, echo: Echo, column: Column) -> Iterator[
         clips = np.isin(column.codes, (0, bench.device.sampling.max_code)).mean() > 0.01
         size = f"{'at least ' * bool(clips)}{echo.size:.2f} times"
         remedy = (
-            f"Measure the path with `hil calibrate`. If it is not {wire.attenuation:g}:1, mend it or"
-            ' its "attenuation"; if it is, suspect the board or the device file\'s gain.'
+            f"Measure the path with `hil calibrate`. If it is not {wire.attenuation:g}:1, mend"
+            ' it or its "attenuation"; if it is, suspect the board or its device file.'
         )
         yield Finding(
             "problem", subject, "level", f"It has {size} the expected level. {_EITHER}", remedy

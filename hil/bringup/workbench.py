@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +11,10 @@ import numpy as np
 from hil.arrays import Floats
 from hil.bench.actions import Ask
 from hil.bench.evidence import Evidence
-from hil.bench.player import Player
-from hil.bench.slot import Slot
-from hil.clock import Clock, HostClock, SteppedClock
-from hil.config.bench import BenchFile
+from hil.bench.rig import Rig
+from hil.config.bench import BenchFile, Calibration
 from hil.config.device import Device
+from hil.devices.family import provided
 from hil.formats.frames import Frames, decode
 from hil.formats.template import Template
 from hil.running.interrupts import Interrupts
@@ -40,16 +39,15 @@ class Workbench:
         self, file: BenchFile, path: Path, device: Device, scratch: Path, ask: Ask | None
     ) -> None:
         self.file, self.path, self.device, self.ask = file, path, device, ask
-        self.clock: Clock = SteppedClock(file.clock_port) if file.clock_port else HostClock()
         evidence = Evidence(scratch)
         evidence.folder.mkdir()
-        self.player = Player(file, device, self.clock)
-        self.slot = Slot(file, path, device, evidence, self.clock, ask)
+        self._rig = rig = Rig(file, path, device, evidence, 0, ask)
+        self.clock, self.player, self.slot = rig.clock, rig.player, rig.slot
 
     def await_frames(self) -> None:
-        deadline_s = self.clock.now() + self.device.startup_s
-        while not self.slot.streaming() and self.clock.now() < deadline_s:
-            self.listen(_STEP_S)
+        if start_streaming := provided(self.device.family, "start_streaming"):
+            start_streaming(self._rig)
+        self._rig.wait_until(self.slot.streaming, self.device.startup_s)
 
     def listen(self, seconds: float) -> dict[str, Said]:
         captures = self.slot.captures
@@ -63,11 +61,7 @@ class Workbench:
         return {name: self._said(name, offsets[name], times_s) for name in captures}
 
     def close(self) -> None:
-        with ExitStack() as closers:
-            if isinstance(self.clock, SteppedClock):
-                closers.callback(self.clock.close)
-            closers.callback(self.slot.close)
-            self.player.close()
+        self._rig.close()
 
     def _said(self, name: str, offsets: list[int], times_s: list[float]) -> Said:
         link = self.device.links[name]
@@ -80,9 +74,11 @@ class Workbench:
 
 
 @contextmanager
-def workbench(options: Options, ask: Ask | None) -> Iterator[Workbench]:
+def workbench(options: Options, ask: Ask | None, corrected: bool = True) -> Iterator[Workbench]:
     """Nothing is opened yet. A signal ends the program with 128 + n, once the outputs are off."""
     file, path, device = bench_and_device(options)
+    if not corrected:
+        file = file.model_copy(update={"calibration": Calibration(file=file.calibration.file)})
     interrupts = Interrupts()
     interrupts.install()
     try:

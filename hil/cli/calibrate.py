@@ -35,23 +35,23 @@ def command(
 
     It reads the bench file's [multimeter], or else asks you for the readings of any meter.
     """
-    from hil.bench.player import Player
     from hil.bringup.calibrate import Calibrator, store
     from hil.bringup.workbench import workbench
     from hil.config import library
-    from hil.config.bench import Calibration, calibration_path
+    from hil.config.bench import calibration_path
     from hil.instruments.generator import is_simulated
 
     if accuracy is not None and not 0 < accuracy <= 5:
         raise InputError(f"--accuracy must be above 0 and at most 5, not {accuracy:g}")
-    with workbench(options_from(given), operator()) as bench, ExitStack() as opened:
+    with (
+        workbench(options_from(given), operator(), corrected=False) as bench,
+        ExitStack() as opened,
+    ):
         path = calibration_path(bench.file, bench.path)
         if not path.parent.is_dir():
             raise InputError(f'{bench.path}: "file" in [calibration]: no folder {path.parent}')
         for name in set(names) - set(bench.file.inputs):
             raise InputError(f'--input: no "{name}"; {suggest(name, bench.file.inputs)}')
-        uncorrected = bench.file.model_copy(update={"calibration": Calibration()})
-        bench.player = Player(uncorrected, bench.device, bench.clock)
         bench.player.open()
         bench.slot.part_sensor()
         bench.slot.switch_on()  # its inputs load the path, and must not be driven unpowered

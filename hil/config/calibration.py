@@ -12,6 +12,7 @@ from hil.config.loader import Document, Table
 Day = Annotated[date, BeforeValidator(lambda v: date.fromisoformat(v) if isinstance(v, str) else v)]
 
 GAIN_SPAN = (0.8, 1.25)  # further off is a wrong part or a wrong bench file, not a tolerance
+MAX_OFFSET_V = 0.25
 
 
 class Correction(Table):
@@ -21,7 +22,7 @@ class Correction(Table):
     channel: int
     attenuation: PositiveFloat
     gain: Annotated[float, Field(ge=GAIN_SPAN[0], le=GAIN_SPAN[1])]
-    offset_v: Annotated[float, Field(ge=-0.25, le=0.25)] = 0.0
+    offset_v: Annotated[float, Field(ge=-MAX_OFFSET_V, le=MAX_OFFSET_V)] = 0.0
     gain_uncertainty_pct: NonNegativeFloat
     offset_uncertainty_v: NonNegativeFloat = 0.0
     measured: Day

@@ -1,4 +1,4 @@
-"""Is the accelerometer itself alive? Injection bypasses it, so a relay puts it back for a moment."""
+"""Is the accelerometer itself alive? Injection bypasses it, so a relay puts it back briefly."""
 
 import pytest
 
