@@ -1,16 +1,21 @@
 """The signal file: a stimulus as a sum of components."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from hil.config import library
 from hil.config.loader import Document, Table, load
 
 MAX_DURATION_S = 7200.0
 Frequency = Annotated[float, Field(gt=0, le=250)]
+Rate = Annotated[float, Field(ge=10, le=350)]
+Seed = Annotated[int, Field(ge=0)]
+FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+NoiseSource = Literal["electrode-motion", "muscle", "baseline"]
 
 _AMOUNT = re.compile(r"\s*([-+]?\d*\.?\d+)\s*(mV|g|codes|% of threshold)\s*")
 
@@ -33,12 +38,15 @@ class Amount(Table):
         return {"value": float(found[1]), "unit": found[2]}
 
 
-class Component(Table):
+class Placed(Table):
     input: str = "ecg"
     label: str = ""
-    amplitude: Amount
     start_s: NonNegativeFloat = 0.0
     stop_s: NonNegativeFloat | None = None
+
+
+class Component(Placed):
+    amplitude: Amount
 
 
 class Ramped(Component):
@@ -59,6 +67,7 @@ class Tone(Ramped):
     kind: Literal["tone"]
     frequency_hz: Frequency
     phase_deg: float = 0.0
+    shape: Literal["sine", "triangle"] = "sine"
 
 
 class Hum(Ramped):
@@ -69,15 +78,37 @@ class Hum(Ramped):
     third_harmonic_pct: NonNegativeFloat = 0.0
 
 
+class Change(Table):
+    at_s: NonNegativeFloat
+    rate_bpm: Rate
+    label: str = ""
+
+
 class Beats(Component):
-    rate_bpm: Annotated[float, Field(ge=10, le=350)] = 60.0
+    rate_bpm: Rate = 60.0
     deviation_bpm: Annotated[float, Field(ge=0, le=30)] = 0.0
+    irregularity_pct: Annotated[float, Field(ge=0, le=60)] = 0.0
+    # The relative lengths of successive intervals, repeated.
+    spacing: Annotated[
+        list[Annotated[float, Field(ge=0.2, le=10)]], Field(min_length=1, max_length=100)
+    ] = [1.0]
+    change: Annotated[list[Change], Field(max_length=500)] = []
+
+    @model_validator(mode="after")
+    def _changes_rise(self) -> Self:
+        if any(a >= b for a, b in pairwise([self.start_s, *(c.at_s for c in self.change)])):
+            raise ValueError(
+                'each change\'s "at_s" must be later than the last, and than "start_s"'
+            )
+        return self
 
 
 class Ecgsyn(Beats):
     """`amplitude` is the R wave's height."""
 
     kind: Literal["ecgsyn"]
+    # Normal, ventricular and inverted ventricular beats, repeated.
+    pattern: Annotated[str, Field(pattern=r"^[NVW]{1,100}$")] = "N"
 
 
 class Triangles(Beats):
@@ -88,19 +119,77 @@ class Triangles(Beats):
     t_wave_mv: float = 0.0
 
 
-AnyComponent = Annotated[Level | Tone | Hum | Ecgsyn | Triangles, Field(discriminator="kind")]
+class FromFile(Placed):
+    """Paths are relative to the signal file."""
+
+    path: FileName | None = None
+    channel: int | str = 0
+    labels: FileName | None = None
+    rate_hz: PositiveFloat | None = None
+    from_s: Annotated[float, Field(ge=0, le=1e7)] = 0.0
+
+
+class Recorded(FromFile):
+    kind: Literal["recording"]
+    path: FileName
+    scale: Annotated[float, Field(ge=-100, le=100)] = 1.0
+
+
+class Noise(FromFile):
+    """`amplitude` is the RMS of one second."""
+
+    kind: Literal["noise"]
+    source: NoiseSource | None = None
+    amplitude: Amount | None = None
+    snr_db: Annotated[float, Field(ge=-40, le=80)] | None = None
+    seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for one, other in (("source", "path"), ("amplitude", "snr_db")):
+            if (getattr(self, one) is None) == (getattr(self, other) is None):
+                raise ValueError(f'noise needs either "{one}" or "{other}"')
+        return self
+
+
+class Motion(Component):
+    """Steps on an axis, and the artifact that each makes on the ECG. Both sizes are peaks."""
+
+    kind: Literal["motion"]
+    input: str = "accel_x"
+    steps_per_min: Annotated[float, Field(ge=2, le=300)]
+    artifact: Amount | None = None
+
+
+class Contact(Placed):
+    """Passes the components before it through an electrode that couples less well."""
+
+    kind: Literal["contact"]
+    coupling_pf: Annotated[float, Field(ge=0.1, le=1000)]
+    wobble_pct_per_g: Annotated[float, Field(ge=0, le=1000)] = 0.0
+
+
+AnyComponent = Annotated[
+    Level | Tone | Hum | Ecgsyn | Triangles | Recorded | Noise | Motion | Contact,
+    Field(discriminator="kind"),
+]
 
 
 class Signal(Document):
     description: str = ""
-    duration_s: Annotated[float, Field(ge=0.1, le=MAX_DURATION_S)]
+    # Left out, it is as long as the first recording.
+    duration_s: Annotated[float, Field(ge=0.1, le=MAX_DURATION_S)] = 0.0
     plus_hold: bool = False  # lengthened by the device's switching hold time
     settle_s: NonNegativeFloat = 0.0  # played, but not part of the take
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Seed = 0
     component: Annotated[list[AnyComponent], Field(max_length=500)] = []
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
+        if not self.duration_s:
+            if not any(isinstance(part, Recorded) for part in self.component):
+                raise ValueError('the key "duration_s" is missing')
+            return self
         if self.settle_s >= self.duration_s:
             raise ValueError('"settle_s" leaves nothing of "duration_s"')
         for number, part in enumerate(self.component, 1):
@@ -109,6 +198,8 @@ class Signal(Document):
                 raise ValueError(
                     f'component #{number}: "start_s" and "stop_s" must rise within "duration_s"'
                 )
+            if isinstance(part, Beats) and any(c.at_s >= stop_s for c in part.change):
+                raise ValueError(f'component #{number}: a change\'s "at_s" is past its end')
         return self
 
 

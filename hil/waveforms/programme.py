@@ -47,10 +47,8 @@ def programmes(
     signed: bool = True,
 ) -> Iterator[Programme]:
     """`groups` lists the inputs that each generator channel drives."""
-    # The closing signature doubles as the card's lead-out.
-    tail_s = float(np.clip(device.card.unsynced_tail_s + 0.5 if device.card else 0, 1.2, 2.5))
-    room_s = min(max_s, MAX_PROGRAMME_S) - HEAD_S - _PAUSE_S - tail_s
-    for batch in _batches(stimuli, room_s):
+    tail_s = _tail_s(device)
+    for batch in _batches(stimuli, longest_piece_s(device, max_s)):
         head, tail = (
             signature(device, seconds, rng) if signed else _silence(device, seconds)
             for seconds in (HEAD_S, tail_s)
@@ -64,6 +62,16 @@ def programmes(
         yield Programme(
             _wired(whole, device, groups, rng), tuple(windows), Window("", 0.2, at_s + 0.3)
         )
+
+
+def longest_piece_s(device: Device, max_s: float) -> float:
+    """How much signal fits between the signatures, on generators that hold `max_s`."""
+    return min(max_s, MAX_PROGRAMME_S) - HEAD_S - _PAUSE_S - _tail_s(device)
+
+
+def _tail_s(device: Device) -> float:
+    """The closing signature doubles as the card's lead-out."""
+    return float(np.clip(device.card.unsynced_tail_s + 0.5 if device.card else 0, 1.2, 2.5))
 
 
 def _silence(device: Device, seconds: float) -> Stimulus:

@@ -10,6 +10,10 @@ from hil.errors import InputError, suggest
 
 RATE_HZ = 1000.0
 
+# Kinds of event that scoring needs.
+UNSCORED = "unscored"  # ventricular fibrillation, or samples that a recording lacks
+FLUTTER = "flutter"  # one wave, which is no beat
+
 
 def points(seconds: float) -> int:
     return round(seconds * RATE_HZ)
@@ -35,6 +39,7 @@ class Stimulus:
     beats: Floats = field(default_factory=lambda: np.empty(0))  # R peaks, in seconds
     events: tuple[Event, ...] = ()
     settle_s: float = 0.0
+    notes: tuple[str, ...] = ()  # what reading a recording assumed or left out
 
     @property
     def duration_s(self) -> float:
@@ -54,6 +59,9 @@ class Stimulus:
                 return event
         labels = {event.label for event in self.events} - {""}
         raise InputError(f'signal {self.name}: no label "{label}"; {suggest(label, labels)}')
+
+    def spans_s(self, kind: str) -> list[tuple[float, float]]:
+        return [(event.start_s, event.stop_s) for event in self.events if event.kind == kind]
 
     def between_beats(self, latest_s: float) -> float:
         """A time at or before `latest_s` that no beat, and no mark for a beat, can straddle."""
@@ -81,6 +89,21 @@ class Stimulus:
         part = slice(points(start_s), points(stop_s))
         channels = {name: values[part] for name, values in self.channels.items()}
         return Stimulus(self.name, channels, beats - start_s, events)
+
+
+def mended(stimulus: Stimulus) -> Stimulus:
+    """With the events that playing in parts has cut made whole again."""
+    events: list[Event] = []
+    latest: dict[Event, int] = {}
+    for event in stimulus.events:
+        alike = replace(event, start_s=0.0, stop_s=0.0)
+        at = latest.get(alike)
+        if at is not None and abs(events[at].stop_s - event.start_s) < 1e-4:
+            events[at] = replace(events[at], stop_s=event.stop_s)
+        else:
+            latest[alike] = len(events)
+            events.append(event)
+    return replace(stimulus, events=tuple(events))
 
 
 def joined(name: str, parts: Sequence[Stimulus]) -> Stimulus:
