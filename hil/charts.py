@@ -1,6 +1,6 @@
 """The report's usual plots, ready for `measure.show`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from hil.analysis.stream import Stream
 from hil.arrays import Floats
 from hil.config.device import Device
 from hil.results.record import Plot, Series, Span
-from hil.waveforms.stimulus import Stimulus
+from hil.waveforms.stimulus import Event, Stimulus
 
 _MAX_POINTS = 6000
 _TIME, _CODES = "time (s)", "ADC code"
@@ -113,6 +113,61 @@ def delays(streams: Sequence[Stream]) -> Plot:
         y_label="ms",
         series=[series(s.name, *_floor(s.time_s, 1e3 * (s.heard_s - s.time_s))) for s in streams],
     )
+
+
+def curves(
+    family: str, title: str, x_label: str, y_label: str, x: Floats, lines: Mapping[str, Floats]
+) -> Plot:
+    style: Style = "line" if len(x) > 1 else "points"
+    drawn = [series(label, x, np.asarray(y), style) for label, y in lines.items()]
+    return Plot(family=family, title=title, x_label=x_label, y_label=y_label, series=drawn)
+
+
+def masking(stream: Stream, stimulus: Stimulus) -> Plot:
+    top = float(stream["ecg"].max(initial=0)) + 30
+    rows = (
+        ("the heart's beats", stimulus.beats, top),
+        ("invented", stream.substituted_marks, top + 50),
+    )
+    heart, invented = ((label, at_s, np.full(len(at_s), y)) for label, at_s, y in rows)
+    rhythms = [e for e in stimulus.events if e.kind == "rhythm" and e.label]
+    return Plot(
+        family="switching",
+        title="What the reference ECG hides",
+        x_label=_TIME,
+        y_label=_CODES,
+        series=[
+            series(f"ECG on {stream.name}", stream.time_s, stream["ecg"]),
+            series(*heart, "points"),
+            series(*invented, "crosses"),
+        ],
+        spans=_substituted(stream)
+        + [Span(label=e.label, start=e.start_s, stop=e.stop_s) for e in rhythms],
+    )
+
+
+def shadow(stream: Stream, start_s: float, stop_s: float) -> Plot:
+    codes = np.where(stream.time_s == start_s, np.nan, stream["ecg"])
+    return Plot(
+        family="radio",
+        title="Radio shadow",
+        x_label=_TIME,
+        y_label=_CODES,
+        series=[series(f"ECG on {stream.name}", stream.time_s, codes)],
+        spans=[Span(label="nothing came", start=start_s, stop=stop_s)],
+    )
+
+
+def pulse(stream: Stream, event: Event, codes_per_mv: float) -> Plot:
+    near = (stream.time_s > event.start_s - 0.2) & (stream.time_s < event.stop_s + 0.5)
+    time_s, codes = stream.time_s[near], stream["ecg"][near]
+    lines: dict[str, Floats] = {
+        "captured": np.asarray(codes - codes[:1]) / codes_per_mv,
+        "injected": np.where(
+            (time_s >= event.start_s) & (time_s < event.stop_s), event.amplitude, 0
+        ),
+    }
+    return curves("analog", "Pulse response", _TIME, "mV", time_s - event.start_s, lines)
 
 
 def _floor(time_s: Floats, values: Floats, width: int = 200) -> tuple[Floats, Floats]:

@@ -1,7 +1,9 @@
 """The `bench` fixture. Live or replayed, it answers from the run's saved evidence."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -27,6 +29,33 @@ T = TypeVar("T")
 _PROBE_S = 0.25
 
 
+@dataclass(frozen=True)
+class Deferred:
+    """A stimulus that is made only when it plays, so that a replay needs none of its files."""
+
+    name: str
+    make: Callable[[], Stimulus]
+
+
+Playable = str | Stimulus | Deferred
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """A signal played many times. Each take is read afresh, and its memory goes when it does."""
+
+    name: str
+    entries: list[list[ShotEntry]]
+    shot: Callable[[ShotEntry], Shot]
+
+    def __iter__(self) -> Iterator[Take]:
+        return (_take(self.name, list(map(self.shot, entries))) for entries in self.entries)
+
+
+def _take(name: str, shots: Sequence[Shot]) -> Take:
+    return Take(name, [(s, w) for s in shots for w in s.entry.windows if w.name == name])
+
+
 class Bench:
     def __init__(
         self,
@@ -39,11 +68,12 @@ class Bench:
         self.file, self.device = file, device
         self._signals, self._evidence, self._rig = signals, evidence, rig
         self._card: HandedCard | None = None
+        self._latest: Shot | None = None
         self.opened = self.step("open", Opened, Rig.open)
 
     def play(
         self,
-        signal: str | Stimulus,
+        signal: Playable,
         *,
         cues: Sequence[Cue] = (),
         record: Sequence[str] = (),
@@ -61,7 +91,19 @@ class Bench:
         name = signal if isinstance(signal, str) else signal.name
         planned = isinstance(signal, str) and name in self._signals and how == Playing()
         shots = self._plan_shots if planned else self._shots([signal], how)
-        return Take(name, [(s, w) for s in shots for w in s.entry.windows if w.name == name])
+        return _take(name, shots)
+
+    def repeat(self, signal: str, seconds: float) -> Rounds:
+        """Plays a signal in equal rounds, each cut short if need be, that add up to `seconds`."""
+
+        def play(rig: Rig) -> list[list[ShotEntry]]:
+            stimulus = load_stimulus(signal, self.device)
+            times = math.ceil(seconds / stimulus.duration_s)
+            return rig.repeat(stimulus.cut(0.0, stimulus.between_beats(seconds / times)), times)
+
+        entries = self.step(f"repeat {signal}", list[list[ShotEntry]], play)
+        self._latest = self._shot(entries[-1][-1])
+        return Rounds(signal, entries, self._shot)
 
     def play_plan(self) -> Take:
         """All the plan's signals as one take, for checks that want every sample."""
@@ -77,7 +119,8 @@ class Bench:
             if self._signals:
                 self.play_plan()
             entry = self.step("read the card", CardEntry, Rig.take_card)
-            self._card = HandedCard(entry, self._evidence, self.device, self.device.card)
+            design = self.device.card
+            self._card = HandedCard(entry, self._evidence, self.device, design, self._latest)
         return self._card
 
     def copies(self, take: Take, accused: str) -> tuple[Stream, list[Stream]]:
@@ -156,15 +199,24 @@ class Bench:
     def _plan_shots(self) -> list[Shot]:
         return self._shots(self._signals, Playing())
 
-    def _shots(self, signals: Sequence[str | Stimulus], how: Playing) -> list[Shot]:
+    def _shots(self, signals: Sequence[Playable], how: Playing) -> list[Shot]:
         def play(rig: Rig) -> list[ShotEntry]:
-            return rig.play(
-                [load_stimulus(s, self.device) if isinstance(s, str) else s for s in signals], how
-            )
+            return rig.play([self._made(signal) for signal in signals], how)
 
         names = ", ".join(s if isinstance(s, str) else s.name for s in signals)
         entries = self.step(f"play {names}", list[ShotEntry], play)
-        return [Shot(entry, self._evidence, self.device) for entry in entries]
+        shots = [self._shot(entry) for entry in entries]
+        if how.signed:
+            self._latest = shots[-1]
+        return shots
+
+    def _made(self, signal: Playable) -> Stimulus:
+        if isinstance(signal, Deferred):
+            return replace(signal.make(), name=signal.name)
+        return load_stimulus(signal, self.device) if isinstance(signal, str) else signal
+
+    def _shot(self, entry: ShotEntry) -> Shot:
+        return Shot(entry, self._evidence, self.device)
 
     def _against_card(self, shot: Shot, link: str) -> Track:
         """With no wired link, the card says exactly which samples the radio lost."""

@@ -4,15 +4,18 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, Blocked, HilError, InputError, NotObserved
 
 RAW = "raw"
 _JOURNAL = "journal.jsonl"
+# A step that ended in one of these ends in it again when it is replayed.
+_ENDINGS: dict[str, type[HilError]] = {e.__name__: e for e in (BenchError, Blocked, NotObserved)}
 
 T = TypeVar("T")
 
@@ -24,12 +27,16 @@ class Evidence:
         self.folder = run_folder / RAW
         self._asked: Counter[str] = Counter()
         self._stored: dict[str, Any] = {}
+        self._raised: dict[str, HilError] = {}
         journal = self.folder / _JOURNAL
         if journal.exists():
             for number, line in enumerate(journal.read_bytes().splitlines(), 1):
                 try:
                     entry = json.loads(line)
-                    self._stored[entry["step"]] = entry["result"]
+                    if "raised" in entry:
+                        self._raised[entry["step"]] = _ENDINGS[entry["raised"]](entry["message"])
+                    else:
+                        self._stored[entry["step"]] = entry["result"]
                 except (ValueError, KeyError, TypeError):
                     raise InputError(f"{journal}: line {number} is damaged") from None
 
@@ -37,6 +44,8 @@ class Evidence:
         """The stored result of a step; or else `do` it on the bench, and store that."""
         self._asked[name] += 1
         step, adapter = f"{name} #{self._asked[name]}", TypeAdapter(kind)
+        if step in self._raised:
+            raise self._raised[step]
         if step in self._stored:
             try:
                 return adapter.validate_python(self._stored[step])
@@ -46,10 +55,14 @@ class Evidence:
             raise BenchError(
                 f'The stored run did not get as far as "{name}", or never asked for it.'
             )
-        result = do()
-        entry = {"step": step, "result": adapter.dump_python(result, mode="json")}
-        with (self.folder / _JOURNAL).open("a", encoding="utf-8") as journal:
-            journal.write(json.dumps(entry) + "\n")
+        try:
+            result = do()
+        except (BenchError, Blocked, NotObserved) as error:
+            ending = next(key for key, kind in _ENDINGS.items() if isinstance(error, kind))
+            with suppress(OSError):
+                self._note({"step": step, "raised": ending, "message": str(error)})
+            raise
+        self._note({"step": step, "result": adapter.dump_python(result, mode="json")})
         return result
 
     def new_file(self, stem: str, suffix: str) -> Path:
@@ -63,6 +76,10 @@ class Evidence:
         with self.path(name).open("rb") as file:
             file.seek(start)
             return file.read(stop - start)
+
+    def _note(self, entry: dict[str, Any]) -> None:
+        with (self.folder / _JOURNAL).open("a", encoding="utf-8") as journal:
+            journal.write(json.dumps(entry) + "\n")
 
 
 def checksums(run_folder: Path) -> dict[str, str]:

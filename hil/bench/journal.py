@@ -16,6 +16,7 @@ class Opened:
     has_card: bool
     actions: list[str]
     recorders: list[str]
+    longest_s: float = 0.0  # the longest signal that plays in one piece; 0 if not known
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,26 @@
 """The live bench: plays programmes and saves what comes back. It interprets nothing."""
 
 import math
+import shutil
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from hil.bench.actions import Ask
+from hil.bench.card_log import copy_logs
 from hil.bench.evidence import Evidence
 from hil.bench.journal import CardEntry, Opened, ShotEntry
 from hil.bench.player import Player, input_groups
 from hil.bench.shot import save_stimulus
 from hil.bench.slot import Slot
 from hil.clock import Clock, HostClock, SteppedClock
-from hil.config.bench import BenchFile
+from hil.config.bench import BenchFile, beside
 from hil.config.device import Device
-from hil.errors import NotObserved
-from hil.waveforms.programme import Programme, programmes, refuse_unsafe
+from hil.errors import BenchError, InputError, NotObserved
+from hil.waveforms.programme import Programme, longest_piece_s, programmes, refuse_unsafe
 from hil.waveforms.stimulus import Stimulus
 
 OnPlay = Callable[[str, float, float], None]  # the signal, seconds played, seconds in all
@@ -30,6 +32,8 @@ _LONG_WAIT_S = 120.0
 _SETTLE_S = 0.1  # for the step as the outputs go on
 _CATCH_UP_S = 2.0
 _RECORDER_MARGIN_S = 0.5
+_LONGEST_FRAME_BYTES = 64
+_LONG_RUN_S = 600.0  # past this, the card's logs are copied without being held in memory
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Cue:
     name: str  # the action, or the link
     request: str = ""  # what an operator is asked to do
     send: bytes = b""
+    restores: bool = False  # an action that is run even if the signal is cut short
 
 
 @dataclass(frozen=True)
@@ -63,13 +68,14 @@ class Rig:
         ask: Ask | None = None,
         on_play: OnPlay | None = None,
     ) -> None:
-        self.bench, self.device = bench, device
+        self.bench, self.device, self._bench_path = bench, device, bench_path
         self.clock: Clock = SteppedClock(bench.clock_port) if bench.clock_port else HostClock()
         self.player = Player(bench, device, self.clock)
         self.slot = Slot(bench, bench_path, device, evidence, self.clock, ask)
         self.played_s = 0.0
         self._rng = np.random.default_rng(code)
         self._on_play = on_play
+        self._overall_s: tuple[float, float] | None = None  # played before a soak, and its length
         self._opened_s = self._logged_by_s = self.clock.now()
 
     def open(self) -> Opened:
@@ -82,6 +88,7 @@ class Rig:
             self.bench.card is not None,
             [name for name, action in self.bench.actions.items() if action != "none"],
             list(self.bench.recorders),
+            longest_piece_s(self.device, self.player.max_s),
         )
 
     @property
@@ -112,15 +119,21 @@ class Rig:
 
     def play(self, stimuli: Sequence[Stimulus], how: Playing = _PLAINLY) -> list[ShotEntry]:
         """Every part is checked against the board and the generators before any output goes on."""
-        for stimulus in stimuli:
-            refuse_unsafe(stimulus, self.device, list(self.bench.inputs))
-        groups, max_s = input_groups(self.bench), self.player.max_s
-        parts = list(programmes(stimuli, self.device, groups, max_s, self._rng, how.signed))
-        if how.cues and len(parts) > 1:
-            raise NotObserved(f"the generator cannot play {stimuli[0].name} in one piece")
-        for part in parts:
-            self.player.check(part.stimulus)
-        return [self._shoot(part, how) for part in parts]
+        return [self._shoot(part, self._save(part), how) for part in self._prepare(stimuli, how)]
+
+    def repeat(self, stimulus: Stimulus, times: int) -> list[list[ShotEntry]]:
+        """Plays the same programmes over and over, saving them once. Stops if the board does."""
+        parts = [(part, self._save(part)) for part in self._prepare([stimulus], _PLAINLY)]
+        total_s = times * sum(part.stimulus.duration_s for part, _ in parts)
+        self._require_disk_for(total_s)
+        self._overall_s = self.played_s, total_s
+        rounds: list[list[ShotEntry]] = []
+        for _ in range(times):
+            rounds.append([self._shoot(part, file, _PLAINLY) for part, file in parts])
+            if all(heard.start == heard.stop for heard in rounds[-1][-1].links.values()):
+                break
+        self._overall_s = None
+        return rounds
 
     def draw(self) -> int:
         """A seed from the run's code, for a check that makes its own random stimulus."""
@@ -133,12 +146,52 @@ class Rig:
     def take_card(self) -> CardEntry:
         assert self.bench.card and self.device.card
         self.wait(self._logged_by_s - self.clock.now())
-        return self.slot.take_card(self.bench.card, self.device.card, self._opened_s)
+        if self.clock.now() - self._opened_s < _LONG_RUN_S:
+            return self.slot.take_card(self.bench.card, self.device.card, self._opened_s)
+        entry = self.slot.take_card(self.bench.card, self.device.card, self.clock.now())
+        for log in entry.logs:
+            self.slot.evidence.path(log.file).unlink()
+        if not entry.logs:
+            return entry
+        rows = (self.clock.now() - self._opened_s) * self.device.sampling.rate_hz * 1.1
+        path = beside(self._bench_path, self.bench.card.path)
+        return replace(entry, logs=copy_logs(path, self.device.card, rows, self.slot.evidence))
 
-    def _shoot(self, programme: Programme, how: Playing) -> ShotEntry:
-        stimulus = programme.stimulus
+    def _prepare(self, stimuli: Sequence[Stimulus], how: Playing) -> list[Programme]:
+        for stimulus in stimuli:
+            refuse_unsafe(stimulus, self.device, list(self.bench.inputs))
+        groups, max_s = input_groups(self.bench), self.player.max_s
+        parts = list(programmes(stimuli, self.device, groups, max_s, self._rng, how.signed))
+        if how.cues and len(parts) > 1:
+            raise NotObserved(f"the generator cannot play {stimuli[0].name} in one piece")
+        for part in parts:
+            try:
+                self.player.check(part.stimulus)
+            except InputError as error:
+                if len(stimuli) > 1:
+                    raise
+                raise InputError(f"signal {stimuli[0].name}: {error}") from None
+        return parts
+
+    def _require_disk_for(self, seconds: float) -> None:
+        """Each link at its full rate, and as much again as the fastest for the card's copy."""
+        rates = [self.device.links[name].bytes_per_s for name in self.bench.links]
+        frames = self.device.sampling.rate_hz * _LONGEST_FRAME_BYTES
+        needed = seconds * sum(min(rate, frames) for rate in [*rates, max(rates, default=0)])
+        folder = self.slot.evidence.folder
+        if needed > (free := shutil.disk_usage(folder).free):
+            raise BenchError(
+                f"The captures need up to {needed / 1e9:.1f} GB, and {folder} has"
+                f" {free / 1e9:.1f} GB free. Name another disk with --out."
+            )
+
+    def _save(self, programme: Programme) -> str:
         saved = self.slot.evidence.new_file("played", ".npz")
-        save_stimulus(saved, stimulus)
+        save_stimulus(saved, programme.stimulus)
+        return saved.name
+
+    def _shoot(self, programme: Programme, file: str, how: Playing) -> ShotEntry:
+        stimulus = programme.stimulus
         self.player.arm(stimulus)
         self.wait(_SETTLE_S)
         # A board may restart when its port opens. One that stays silent is judged as it is.
@@ -160,7 +213,7 @@ class Rig:
         if self.device.card:
             self._logged_by_s = judged_s + self.device.card.unsynced_tail_s + 0.1
         return ShotEntry(
-            saved.name,
+            file,
             list(stimulus.events),
             list(programme.windows),
             programme.judged,
@@ -182,19 +235,25 @@ class Rig:
             self.played_s = before_s + at_s
             if self._on_play:
                 playing = [w.name for w in programme.windows if w.start_s <= at_s < w.stop_s]
-                self._on_play("".join(playing), at_s, duration_s)
+                from_s, total_s = self._overall_s or (before_s, duration_s)
+                self._on_play("".join(playing), self.played_s - from_s, total_s)
 
-        given_s = []
-        for cue in cues:
-            self.wait(
-                began_s + programme.windows[0].start_s + cue.at_s - self.clock.now(), progress
-            )
-            from_s = self.clock.now() - began_s
-            if cue.send:
-                self.slot.captures[cue.name].send(cue.send)
-            else:
-                self.slot.act(cue.name, cue.request)
-            given_s.append((from_s, self.clock.now() - began_s))
+        given_s: list[tuple[float, float]] = []
+        try:
+            for cue in cues:
+                due_s = began_s + programme.windows[0].start_s + cue.at_s
+                self.wait(due_s - self.clock.now(), progress)
+                from_s = self.clock.now() - began_s
+                if cue.send:
+                    self.slot.captures[cue.name].send(cue.send)
+                else:
+                    self.slot.act(cue.name, cue.request)
+                given_s.append((from_s, self.clock.now() - began_s))
+        finally:
+            for cue in cues[len(given_s) :]:
+                if cue.restores and self.bench.actions[cue.name] != "prompt":
+                    with suppress(BenchError):
+                        self.slot.act(cue.name, cue.request)
         self.wait(began_s + duration_s - self.clock.now(), progress)
         self.played_s = before_s + duration_s
         return given_s

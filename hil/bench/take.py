@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+from hil.analysis import marks
 from hil.analysis.framing import Framing
 from hil.analysis.stream import Stream, concatenated
 from hil.analysis.tracking import Track
+from hil.arrays import Floats
 from hil.bench.shot import Shot
 from hil.errors import NotObserved
 from hil.links.capture import POLL_S
 from hil.waveforms.programme import Window
-from hil.waveforms.stimulus import Stimulus, joined
+from hil.waveforms.stimulus import Stimulus, joined, mended
 
 _FRAMING_COUNTERS = ("frame", "parity", "break")
 
@@ -24,7 +26,8 @@ class Take:
     @cached_property
     def stimulus(self) -> Stimulus:
         """As the board got it: with the run's code, and with shared channels merged."""
-        return joined(self.name, [s.stimulus.cut(w.start_s, w.stop_s) for s, w in self.parts])
+        whole = joined(self.name, [s.stimulus.cut(w.start_s, w.stop_s) for s, w in self.parts])
+        return mended(whole) if len(self.parts) > 1 else whole
 
     @property
     def shots(self) -> list[Shot]:
@@ -46,6 +49,18 @@ class Take:
             streams.append(track_of(shot).stream(window.start_s, window.stop_s, at_s, taken))
             at_s += window.stop_s - window.start_s
         return concatenated(streams)
+
+    def marks_s(self, link: str | None = None) -> Floats:
+        """The board's QRS marks, none lost or doubled where the parts meet."""
+        parts, edges_s = [], [0.0]
+        for shot, window in self.parts:
+            track = shot.track(link) if link else shot.best_track()
+            if "qrs" not in track.received.values:
+                raise NotObserved("the device file gives no QRS mark")
+            stream = track.stream(0.0, shot.entry.duration_s, edges_s[-1] - window.start_s)
+            parts.append(marks.marks_s(stream))
+            edges_s.append(edges_s[-1] + window.stop_s - window.start_s)
+        return marks.stitched(parts, edges_s)
 
     @property
     def cues_s(self) -> list[tuple[float, float]]:

@@ -3,17 +3,19 @@
 import signal
 import traceback
 from collections.abc import Generator
+from functools import cached_property
 from typing import Any
 
 import pytest
 
+from hil.bench.asked import Asked, read_asked
 from hil.bench.bench import Bench
 from hil.errors import BenchError, Blocked, HilError, InputError, NotObserved
 from hil.plugin.hooks import DRIVER, is_check
 from hil.plugin.measure import Measure
 from hil.results.record import Check, Outcome, Verdict
 from hil.results.wording import describe
-from hil.running.checks import in_plan
+from hil.running.checks import describe_checks, in_plan
 from hil.running.run import Run
 
 _ENDING = pytest.StashKey[tuple[Any, str]]()
@@ -25,6 +27,7 @@ class Driver:
         self.refusal: InputError | None = None  # a wrong call that showed only during the run
         self._reports, self._stop_early = reports, stop_at_first_failure
         self._concluded = False
+        self._given = Asked()
 
     def pytest_configure(self, config: pytest.Config) -> None:
         config.stash[DRIVER] = self
@@ -38,13 +41,18 @@ class Driver:
             if is_check(item) and not in_plan(plan, item.path, item.name.partition("[")[0])
         ]
         config.hook.pytest_deselected(items=others)
-        kept = (item for item in items if item not in others)
+        kept = [item for item in items if item not in others]
+        self.run.record.settings["checks"] = describe_checks(i.path for i in kept if is_check(i))
         items[:] = sorted(kept, key=lambda item: bool(item.get_closest_marker("reads_card")))
 
     def bench(self) -> Bench:
         if self.run.bench is None:
             raise BenchError(self.run.errors[0])
         return self.run.bench
+
+    @cached_property
+    def asked(self) -> Asked:
+        return self.bench().step("note the options", Asked, lambda rig: self._given)
 
     def measure(self, item: pytest.Item) -> Measure:
         return Measure(self.run.sheet, _name(item))
@@ -59,6 +67,7 @@ class Driver:
             self._concluded = True
         elif session.items and not session.testsfailed:
             try:
+                self._prepare(session.items)
                 self.run.start()
             except InputError as error:
                 self.refusal = error
@@ -136,6 +145,17 @@ class Driver:
             self.run.abandon(self.refusal)
         else:
             self.run.finish(self._reports)
+
+    def _prepare(self, items: list[pytest.Item]) -> None:
+        """Refuses what would otherwise be ignored, or be found wanting an hour into the run."""
+        setup, options = self.run.setup, self.run.setup.options
+        taken = {name for item in items for m in item.iter_markers("takes") for name in m.args}
+        for flag, plan in (("record", "release"), ("noise", "release"), ("soak", "soak")):
+            if getattr(options, flag) and flag not in taken:
+                raise InputError(
+                    f"no check of the plan {setup.plan_name} takes --{flag}; use --plan {plan}"
+                )
+        self._given = read_asked(options.record, options.noise, options.soak, setup.device)
 
     def _stop(self, item: pytest.Item, error: HilError) -> str:
         """Nothing that follows a bench fault can be trusted."""

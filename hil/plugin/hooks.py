@@ -8,6 +8,7 @@ from hil.errors import InputError
 from hil.running.options import FLAGS, Options
 
 if TYPE_CHECKING:
+    from hil.bench.asked import Asked
     from hil.bench.bench import Bench
     from hil.plugin.driver import Driver
     from hil.plugin.measure import Measure
@@ -32,6 +33,7 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers", "measures(*names): what a check measures; {link} is a parameter"
     )
     config.addinivalue_line("markers", "reads_card: the check needs the card, so it runs last")
+    config.addinivalue_line("markers", "takes(*options): the check acts on record, noise or soak")
 
 
 def is_check(item: pytest.Item) -> bool:
@@ -75,6 +77,12 @@ def _begin(config: pytest.Config) -> None:
 def bench(request: pytest.FixtureRequest) -> "Bench":
     """Plays signals into the board, and hands back what it made of them."""
     return request.config.stash[DRIVER].bench()
+
+
+@pytest.fixture
+def asked(request: pytest.FixtureRequest) -> "Asked":
+    """What --record, --noise and --soak gave, to this run or to the one that is replayed."""
+    return request.config.stash[DRIVER].asked
 
 
 @pytest.fixture

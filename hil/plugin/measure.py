@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hil.config.limits import Limit
 from hil.errors import Blocked, NotObserved
 from hil.results.record import Figure, Outcome
 from hil.results.sheet import Sheet
+
+
+def _is_advice(limit: Limit) -> bool:
+    return limit.advisory and (limit.low, limit.high) != (None, None)
 
 
 class Measure:
@@ -24,6 +29,12 @@ class Measure:
         except (Blocked, NotObserved) as cause:
             self.leave_out(names, cause)
 
+    def not_asked(self, why: str, pattern: str, headline: str) -> NotObserved:
+        """For an option that was not given: of all its measurements, the report lists just one."""
+        for name in set(self._sheet.limits.matching([pattern])) - {headline}:
+            del self._sheet.limits[name]
+        return NotObserved(why)
+
     def is_near_a_limit(self, name: str, value: float, margin: float) -> bool:
         """Whether an error of `margin` could change the outcome."""
         limit = self._sheet.limits.find(name)
@@ -37,4 +48,9 @@ class Measure:
 
     def leave_out(self, names: tuple[str, ...], cause: Blocked | NotObserved) -> None:
         outcome = Outcome.BLOCKED if isinstance(cause, Blocked) else Outcome.NOT_OBSERVED
+        if outcome == Outcome.BLOCKED:
+            # The board's own doing, so it misses that advice; no binding result is held up.
+            limits = self._sheet.limits
+            advice = [name for name in limits.matching(names) if _is_advice(limits[name])]
+            self._sheet.leave_out(advice, Outcome.MISSES, str(cause), self._check)
         self._sheet.leave_out(names, outcome, str(cause), self._check)

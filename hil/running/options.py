@@ -28,11 +28,25 @@ class Options:
     firmware: str = _option("VERSION", "The board's firmware version.", "")
     out: str = _option("STORE", "Where run folders go. Default: runs.", "runs")
     replay: str | None = _option("RUN", "Judge a stored run's captures again, with no bench.")
+    record: tuple[str, ...] = _option(
+        "PATH", "Release plan: a recording to score, a signal file, or a folder.", repeats=True
+    )
+    noise: tuple[str, ...] = _option(
+        "PATH", "Release plan: recorded noise (em, ma, bw), or a folder.", repeats=True
+    )
+    soak: str | None = _option("DURATION", "Soak the board for this long, such as 24h.")
     fault: tuple[str, ...] = _option("NAME", "Virtual bench: plant a fault.", repeats=True)
     seed: int | None = _option("N", "Virtual bench: which board. Default: any.", kind=int)
     speed: float | None = _option(
         "X", "Virtual bench: 1 is real time. Default: flat out.", kind=float
     )
+
+    def __post_init__(self) -> None:
+        if self.plan is None and not self.replay:
+            implied = "release" if self.record or self.noise else None
+            object.__setattr__(self, "plan", implied or (None if self.soak is None else "soak"))
+        if self.plan == "soak" and self.soak is None and not self.replay:
+            object.__setattr__(self, "soak", "1h")
 
 
 FLAGS = [(option.name, option.metadata) for option in fields(Options) if option.metadata]

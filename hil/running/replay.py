@@ -14,10 +14,12 @@ from hil.results.store import read_record
 from hil.running.options import Options
 from hil.running.setup import Setup, check_wiring, limits_for
 
+_READ_BY_NAME = (".jsonl", ".bin", ".reads", ".npz", ".log")
+
 
 def load_replay(options: Options, run: Path) -> tuple[Setup, Record, Path]:
     """The stored settings, but for those that the options replace; the record; and its folder."""
-    for flag in ("bench", "fault", "seed", "speed"):
+    for flag in ("bench", "fault", "seed", "speed", "record", "noise", "soak"):
         if getattr(options, flag) not in (None, ()):
             raise InputError(f"--{flag} makes no sense with --replay, which uses no bench")
     record = read_record(run)
@@ -48,3 +50,5 @@ def _refuse_altered(record: Record, folder: Path) -> None:
         if found.get(name) != checksum:
             state = "has been altered: its checksum differs" if name in found else "is missing"
             raise InputError(f"{folder / name} {state}, so the run cannot be replayed")
+    if unlisted := [n for n in found if n not in record.captures and n.endswith(_READ_BY_NAME)]:
+        raise InputError(f"{folder / unlisted[0]} has no checksum, so the run cannot be replayed")
