@@ -25,6 +25,11 @@ _FM_RATE_HZ = 4000
 _UP_BY_S = 1.5  # from the call's start; the carriers are on by then
 _HEARD_DB = 10.0
 _SLOWEST_HZ = 0.1  # a corner below this does nothing to leads that have no mean
+_UNUSED_HZ = 690.0
+_BEGAN_LATE = (
+    'The line is already in use when the recording begins. Check the action "hang_up", and that'
+    " the recorder starts within half a second of making its file."
+)
 
 
 class Call:
@@ -41,18 +46,23 @@ class Call:
         power = self._near.band(1850, 1550, 1600, _FM_RATE_HZ).envelope ** 2
         width = _FM_RATE_HZ // 100
         levels = np.sqrt(power[: len(power) // width * width].reshape(-1, width).mean(axis=1))
-        if levels[2 : round(100 * QUIET_S)].min() > 3 * max(np.quantile(levels, 0.02), 1e-5):
-            raise BenchError(
-                "The line is already busy when the recording begins. Check the action"
-                ' "hang_up", and that the recorder starts within half a second of making its file.'
-            )
+        # Channel 2 is on in every mode, and nothing ever is at _UNUSED_HZ.
+        carrier, unused = (
+            idle_level(self._near.band(at_hz, 110, 130, 500).envelope, 500)
+            for at_hz in (self.design.channels.ch2.centre_hz, _UNUSED_HZ)
+        )
+        if carrier > 5 * unused:
+            raise BenchError(_BEGAN_LATE)
         return decibels(float(throughout(levels, 2).max()) / idle_level(levels, 100))
 
     @cached_property
     def tries(self) -> list[Try]:
         if self.loudness_db < _HEARD_DB:
             raise Blocked("the line is silent: check the cable from the terminal to the recorder")
-        return find_tries(self._near, self.design.call_tone.frequency_hz)
+        tries = find_tries(self._near, self.design.call_tone.frequency_hz)
+        if tries and tries[0].start_s < QUIET_S:
+            raise BenchError(_BEGAN_LATE)
+        return tries
 
     @property
     def first_try(self) -> Try:

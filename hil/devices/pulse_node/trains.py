@@ -50,7 +50,7 @@ class Train:
         scale = device.codes_per_unit("ecg")
         around = np.rint(self.time_s * RATE_HZ).astype(np.int64)[:, None] + np.arange(-50, 50)
         sizes_mv = wanted / scale
-        for _ in range(4):
+        for _ in range(8):
             codes = predict(device, "ecg", self._draw(sizes_mv, device), RATE_HZ)
             sizes_mv += (wanted - codes[around].max(axis=1)) / scale
         return Stimulus(name, {"ecg": self._draw(sizes_mv, device)}, self.time_s)

@@ -32,10 +32,10 @@ def test_blocks(bench, measure, mode, level):
     made, name = call(bench, mode, level), f"framing.{mode}.{level}.blocks"
     sent, design = made.messages, made.design.blocks
     measure.show(charts.transcript(made.stimulus.name, sent))
+    made.require_fair_answers()
     measure(f"{name}.damaged", sum(not m.intact for m in sent), f"of {len(sent)} messages")
     sizes = [len(m.payload) for m in sent if m.kind == "block" and len(m.payload) != design.size]
     measure(f"{name}.wrong_size", len(sizes), ", ".join(f"{size} bytes" for size in sizes))
-    made.require_fair_answers()
     fault = order_fault(sent, design)
     measure(f"{name}.out_of_order", bool(fault), fault)
 

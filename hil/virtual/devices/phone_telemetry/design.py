@@ -35,6 +35,7 @@ class Design:
     line_noise_dbm: float = -70.0
     weak_dbm: float = -45.0
     full_scale_dbm: float = 0.0  # the sine that just fills the sound card's range
+    recorder_late_s: float = 0.0
     stereo: bool = True
     far_end_on: bool = True
     far_end_acks: bool = True

@@ -28,6 +28,7 @@ class _Tape:
     path: Path
     start_s: float
     seconds: float
+    due_s: float
     volts: list[Floats] = field(default_factory=list)  # blocks, with a row for each lead
     count: int = 0
     call_s: float | None = None  # from its start
@@ -68,7 +69,7 @@ class Terminal(Twin):
             tape.volts.append(np.stack([self.socket.probe(name, time_s) for name in self.inputs]))
             tape.count = count
         # A little early: the file must be whole by the time that the recording should have ended.
-        if now_s >= tape.start_s + tape.seconds - 0.45 and tape.volts:
+        if now_s >= tape.due_s - 0.2 and tape.volts:
             self._tape = None
             self._write(tape)
 
@@ -79,8 +80,8 @@ class Terminal(Twin):
 
     def _record(self, out: str, seconds: str) -> None:
         """A sound card takes an unknown moment to start."""
-        start_s = self._now_s + self.socket.rng.uniform(0.02, 0.25)
-        self._tape = _Tape(Path(out), start_s, float(seconds))
+        start_s = self._now_s + self._board.recorder_late_s + self.socket.rng.uniform(0.02, 0.25)
+        self._tape = _Tape(Path(out), start_s, float(seconds), self._now_s + float(seconds))
         self._tape.path.touch()
 
     def _call(self) -> None:
@@ -100,6 +101,8 @@ class Terminal(Twin):
             audio.through_line(side, self._level_dbm, board.line_noise_dbm, self.socket.rng)
             for side in (near, far)[: 1 + bool(board.stereo)]
         ]
+        if "port-unplugged" in self.socket.faults:  # this bench's only port is the sound card's
+            sides = [side[: 2 * AUDIO_HZ] for side in sides]
         audio.write_wav(tape.path, sides, board.full_scale_dbm)
 
     def _sampled(self, volts: Floats) -> Floats:
