@@ -179,7 +179,7 @@ def _card(bench: Workbench) -> Iterator[Finding]:
 def _power(bench: Workbench) -> Iterator[Finding]:
     if not bench.file.can(POWER_OFF):
         return
-    if not any(said.data for said in bench.listen(0.5).values()):
+    if not (before := _speaking(bench)):
         yield unchecked("power", "the board is silent even when on", "Mend the links first.")
         return
     links = list(bench.slot.captures)
@@ -190,11 +190,15 @@ def _power(bench: Workbench) -> Iterator[Finding]:
     for name in links:
         bench.slot.open_link(name)
     bench.await_frames()
-    if bench.slot.streaming():
+    if _speaking(bench) >= before:
         yield ok("power", "The board falls silent when it is cut, and starts again.")
     else:
         remedy = 'Check the "power_on" command, and "startup_s" in the device file.'
         yield Finding("problem", "power", "no-restart", "The board does not start again.", remedy)
+
+
+def _speaking(bench: Workbench) -> set[str]:
+    return {name for name, said in bench.listen(0.5).items() if said.data}
 
 
 def _calibration(bench: Workbench) -> Iterator[Finding]:

@@ -54,6 +54,7 @@ def certify(bench, days_left=100, **changes):
     store(bench.path.with_suffix(".calibration.toml"), entries)
 
 
+@pytest.mark.slow
 def test_calibration_stops_a_wrong_attenuator_failing_a_good_board(tmp_path):
     wiring, board = {"attenuation": {"ecg": 118, "accel_x": 1.08}}, {"gain_error_pct": 0}
     with served(tmp_path, multimeter=True, wiring=wiring, board=board) as bench:

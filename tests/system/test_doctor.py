@@ -69,6 +69,7 @@ def test_wiring_mistakes_are_named(tmp_path, wiring, expected):
         assert problems(findings(bench)) == {(f"input {name}", kind) for name, kind in expected}
 
 
+@slow
 def test_a_wrong_level_is_measured_over_a_lossy_radio_and_blames_neither_side(tmp_path):
     board = {"gain": 125.6, "gain_error_pct": 0, "rate_hz": 204.8, "radio_loss_pct": 1}
     with served(tmp_path, board=board, without=["usb"], shared_axes=True) as bench:

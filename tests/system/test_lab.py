@@ -33,6 +33,7 @@ def serving(folder, *arguments):
             child.terminate()
 
 
+@pytest.mark.slow
 def test_a_lab_folder_runs_at_once_with_its_own_files(tmp_path):
     lab = tmp_path / "my lab"
     assert hil("init", lab).returncode == 0

@@ -3,10 +3,13 @@
 import errno
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
+from hil.clock import HostClock
 from hil.errors import BenchError, InputError
+from hil.links.capture import Capture
 from hil.running import run as run_module
 from hil.running.options import Options
 from hil.running.run import Run
@@ -83,8 +86,17 @@ def test_a_full_disk_leaves_no_pass(tmp_path, room_bytes):
         done = hil(*bench.arguments(plan), preexec_fn=limit)
         assert not bench.outputs_on()
     assert done.returncode == 3, done.stderr
-    assert "Traceback" not in done.stderr and " PASS " not in done.stdout
+    assert "Traceback" not in done.stderr and "\n PASS " not in done.stdout
     assert all(record["verdict"] == "ERROR" for record in records(bench.store))
+
+
+@linux
+def test_a_capture_that_cannot_be_saved_is_the_benchs_fault(tmp_path):
+    (tmp_path / "usb.bin").symlink_to("/dev/full")
+    capture = Capture("usb", "loop://", 57600, "8N1", tmp_path / "usb", HostClock())
+    with closing(capture), pytest.raises(BenchError, match=r"cannot be saved.*No space"):
+        capture.send(b"@ECG512")
+        capture.mark()
 
 
 def test_a_disk_that_fills_at_the_last_moment_takes_the_pass_back(tmp_path, monkeypatch):

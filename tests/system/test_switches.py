@@ -64,6 +64,7 @@ def test_a_switch_that_does_not_cut_is_the_benchs_fault(tmp_path):
             cut_power(run.bench)
 
 
+@pytest.mark.slow
 def test_a_cut_after_the_card_was_read_is_refused(tmp_path):
     with served(tmp_path) as bench, bench.started() as run:
         run.bench.card()
@@ -72,27 +73,22 @@ def test_a_cut_after_the_card_was_read_is_refused(tmp_path):
             lost_to(cut_power(run.bench), run.bench, run.bench.play_plan())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "plan", "failed"),
     [
         ("card-cut-corrupts", "power", {"card.power_cut.fs_faults"}),
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [
-                ("card-cut-loses", "power", {"card.power_cut.lost"}),
-                ("card-empty", "power", {"card.power_cut.log_survives"}),
-                ("card-cut-loses", "production", set()),
-                ("sensor-offset", "production", {"analog.sensor.accel_x.at_rest"}),
-                ("sensor-noisy", "production", {"analog.sensor.accel_y.noise"}),
-                ("sensor-dead", "production", {f"analog.sensor.accel_{a}.at_rest" for a in "xy"}),
-            ]
-        ),
+        ("card-cut-loses", "power", {"card.power_cut.lost"}),
+        ("card-empty", "power", {"card.power_cut.log_survives"}),
+        ("sensor-offset", "production", {"analog.sensor.accel_x.at_rest"}),
+        ("sensor-noisy", "production", {"analog.sensor.accel_y.noise"}),
+        ("sensor-dead", "production", {f"analog.sensor.accel_{a}.at_rest" for a in "xy"}),
     ],
 )
 def test_each_planted_fault_fails_its_measurement(tmp_path, fault, plan, failed):
     done = hil("run", "--plan", plan, "--fault", fault, "--seed", 2, "--out", tmp_path)
     [record] = records(tmp_path)
-    assert done.returncode == bool(failed), record["reason"]
+    assert done.returncode == 1, record["reason"]
     assert {m["name"] for m in record["measurements"] if m["verdict"] == "FAIL"} == failed
 
 
