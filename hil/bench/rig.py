@@ -19,6 +19,7 @@ from hil.bench.slot import Slot
 from hil.clock import Clock, HostClock, SteppedClock
 from hil.config.bench import BenchFile, beside
 from hil.config.device import Device
+from hil.devices.family import provided
 from hil.errors import BenchError, InputError, NotObserved
 from hil.waveforms.programme import Programme, longest_piece_s, programmes, refuse_unsafe
 from hil.waveforms.stimulus import Stimulus
@@ -192,6 +193,8 @@ class Rig:
 
     def _shoot(self, programme: Programme, file: str, how: Playing) -> ShotEntry:
         stimulus = programme.stimulus
+        if start_streaming := provided(self.device.family, "start_streaming"):
+            start_streaming(self)
         self.player.arm(stimulus)
         self.wait(_SETTLE_S)
         # A board may restart when its port opens. One that stays silent is judged as it is.
