@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from hil.config.calibration import Correction
 from hil.config.device import Name
 from hil.config.loader import Document, Table
+from hil.config.runner import Flash, Labgrid, Wait
 from hil.errors import suggest
 
 # The [actions] that the harness itself uses.
@@ -135,6 +136,9 @@ class BenchFile(Document):
     multimeter: Meter | None = None
     calibration: Calibration = Calibration()
     clock_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    lock_wait_s: Wait = 600.0
+    flash: Flash | None = None
+    labgrid: Labgrid | None = None
     virtual: Virtual | None = None
 
     @model_validator(mode="after")

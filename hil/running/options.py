@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from hil.errors import InputError
+
 
 def _option(
     metavar: str,
@@ -26,6 +28,11 @@ class Options:
     operator: str = _option("NAME", "Who is testing.", "")
     lot: str = _option("LOT", "The board's lot.", "")
     firmware: str = _option("VERSION", "The board's firmware version.", "")
+    flash: str | None = _option("IMAGE", "Flash this first, with the bench file's command.")
+    lock_wait: float | None = _option(
+        "SECONDS", "How long to wait for a busy bench. Default: the bench's.", kind=float
+    )
+    summary: str | None = _option("FILE", "Write a Markdown summary, for a CI job's page.")
     out: str = _option("STORE", "Where run folders go. Default: runs.", "runs")
     replay: str | None = _option("RUN", "Judge a stored run's captures again, with no bench.")
     record: tuple[str, ...] = _option(
@@ -42,6 +49,8 @@ class Options:
     )
 
     def __post_init__(self) -> None:
+        if self.replay and self.flash is not None:
+            raise InputError("--flash makes no sense with --replay, which uses no bench")
         if self.plan is None and not self.replay:
             implied = "release" if self.record or self.noise else None
             object.__setattr__(self, "plan", implied or (None if self.soak is None else "soak"))

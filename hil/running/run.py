@@ -27,6 +27,8 @@ from hil.results.record import Check, Outcome, Record, Verdict
 from hil.results.sheet import Sheet
 from hil.results.store import new_run_folder, write_figures, write_record
 from hil.results.verdict import decide
+from hil.running.ci import begin_summary, publish_summary
+from hil.running.flashing import flash
 from hil.running.interrupts import Interrupts
 from hil.running.options import Options
 from hil.running.replay import load_replay
@@ -73,6 +75,7 @@ class Run:
 
     def start(self) -> None:
         """Opens the bench. A bench that fails is noted, for `finish` to turn into ERROR."""
+        begin_summary(self.record, self.setup.options.summary)
         self.interrupts.install()
         setup = self.setup
         try:
@@ -106,6 +109,8 @@ class Run:
                 self.errors.append(str(error))
             self._complete_record()
             self._write(self.folder or self._make_folder(), reports)
+            if reports:
+                publish_summary(self.record, self.setup.options.summary)
         finally:
             self.interrupts.restore()
         return self.record
@@ -143,6 +148,10 @@ class Run:
                 player.open()
             raise
         self._opened.callback(self._rig.close)
+        if options.flash:
+            self.record.firmware_sha256 = flash(
+                options.flash, file, setup.bench_path, device, ask, evidence.folder
+            )
         return Bench(file, device, setup.plan.signals, evidence, self._rig)
 
     def _heed_calibration(self, file: BenchFile) -> None:

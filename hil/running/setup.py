@@ -1,6 +1,5 @@
 """Loads and cross-checks every file that a run needs, before anything touches the bench."""
 
-import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,8 @@ from hil.config.loader import load
 from hil.config.plan import Plan, find_plan, load_plan
 from hil.errors import InputError, suggest
 from hil.formats.template import Template
+from hil.running.ci import bench_name
+from hil.running.flashing import image_sha256
 from hil.running.options import Options
 from hil.waveforms.programme import refuse_unsafe
 from hil.waveforms.render import load_stimulus
@@ -41,6 +42,7 @@ class Setup:
 
 def load_setup(options: Options) -> Setup:
     bench, bench_path, device = bench_and_device(options)
+    image_sha256(options.flash, bench, bench_path)
     plan_path = find_plan(options.plan or "production", device.family)
     plan = load_plan(plan_path)
     limits = limits_for(options, plan, plan_path, device, bench)
@@ -52,7 +54,7 @@ def load_setup(options: Options) -> Setup:
 
 def load_bench(name: str | None) -> tuple[BenchFile, Path]:
     """The bench file, with the corrections of its calibration file."""
-    path = library.find("fixtures/benches", name or "virtual")
+    path = library.find("fixtures/benches", bench_name(name))
     bench = load(BenchFile, path)
     if (stored := calibration_path(bench, path)).exists():
         inputs = bench.calibration.inputs | load(CalibrationFile, stored).inputs
@@ -70,10 +72,6 @@ def bench_and_device(options: Options) -> tuple[BenchFile, Path, Device]:
         device = load_device(bench.device, beside=bench_path)
     check_wiring(bench, bench_path, device)
     return bench, bench_path, device
-
-
-def in_ci() -> bool:
-    return os.environ.get("CI", "").lower() not in ("", "0", "false")
 
 
 def limits_for(
