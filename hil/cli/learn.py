@@ -1,13 +1,16 @@
 """`hil learn`."""
 
 import sys
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from hil.cli.operator import operator
 from hil.cli.output import console
-from hil.errors import BenchError, InputError
+from hil.errors import InputError
 from hil.running.options import Options
 
 if TYPE_CHECKING:
@@ -129,11 +132,9 @@ def _measure(
         raise InputError(f"{source}: not a file, nor a port in [links] of {path}; leave it out")
     saved = learn_file(capture, design) if capture else None
     screen, bauds = console(stderr=True), (baud,) if baud else BAUD_RATES
-    ask = _ask if sys.stdin is not None and sys.stdin.isatty() else None
+    say = partial(screen.print, style="dim")
     try:
-        lesson = learn_on_bench(
-            bench, path, design, options, bauds, lambda doing: screen.print(doing, style="dim"), ask
-        )
+        lesson = learn_on_bench(bench, path, design, options, bauds, say, operator())
     except Stopped as stopped:
         click.echo("Stopped: the outputs are off, and nothing was written.", err=True)
         sys.exit(stopped.exit_code)
@@ -143,8 +144,6 @@ def _measure(
 
 
 def _bench_and_design(options: Options, out: Path | None) -> tuple["BenchFile", Path, "Device"]:
-    from dataclasses import replace
-
     from hil.config import library
     from hil.running.setup import bench_and_device, load_bench
 
@@ -154,10 +153,3 @@ def _bench_and_design(options: Options, out: Path | None) -> tuple["BenchFile", 
         named = library.find("fixtures/devices", bench.device, path)
         options = replace(options, device="belt") if named.resolve() == out.resolve() else options
     return bench_and_device(options)
-
-
-def _ask(request: str) -> None:
-    try:
-        console(stderr=True).input(f"{request}, then press Enter. ", markup=False)
-    except EOFError:
-        raise BenchError(f'Nobody answered "{request}".') from None

@@ -13,11 +13,12 @@ from hil.formats.frames import decode
 from hil.formats.layout.infer import Layout, infer_layout
 from hil.formats.layout.roles import Role, counter_modulus
 from hil.learning.fields import with_roles
+from hil.learning.front_end import SWEEP
 from hil.learning.trials import Trials, take
 
 _RUN = 24  # samples that must be equal in a row
 _MIN_RUNS = 5
-_AGREEMENT = 0.6
+_AGREEMENT = 0.95
 # Only sizes how much of each file is read, so it must be no shorter than a real line.
 _LONG_LINE = "{ecg}" + " " * 80 + "\n"
 
@@ -26,8 +27,8 @@ def learn_card(trials: Trials) -> None:
     trials.say("reading the card")
     lesson, rig = trials.lesson, trials.rig
     assert lesson.design.card
-    sent = [take([shot]).stream() for shot in trials.shots(trials.signed)]
-    fields = {name: np.concatenate([s[name] for s in sent]) for name in sent[0].values}
+    # Every field moved during the sweep, and no receiver had cause to change the ECG.
+    fields = take(trials.shots(trials.signed), SWEEP).stream().values
     rig.device = trials.device({"card.files": "*", "card.line": _LONG_LINE})
     logs = {log.name: trials.evidence.path(log.file).read_bytes() for log in rig.take_card().logs}
     layouts = {}
@@ -67,7 +68,6 @@ def match_lines(data: bytes, layout: Layout, sent: Mapping[str, Floats]) -> Layo
     for place, column in enumerate(columns):
         agreement = {n: np.mean(column[logged] == values[heard]) for n, values in sent.items()}
         name = max(agreement, key=agreement.__getitem__)
-        # A receiver's reference ECG is not on the card, so most samples agreeing is enough.
         if agreement[name] > _AGREEMENT and name not in {r.name for r in found.values()}:
             found[place] = Role(name, "it copies the link's", True)
         elif layout.roles[place].name != "checksum" and counter_modulus(column) is None:

@@ -16,7 +16,7 @@ from hil.config.device import Device, load_device
 from hil.config.loader import MAX_TOML_BYTES, load, read_toml, validate
 from hil.errors import InputError
 from hil.learning.lesson import Lesson, Reading
-from hil.text import read_text
+from hil.text import marked_encoding, read_bytes
 
 DESIGN = library.BUILT_IN / "fixtures" / "devices" / "belt.toml"
 
@@ -48,14 +48,14 @@ def render(lesson: Lesson, name: str) -> tuple[str, Device]:
     return text, validate(Device, tomllib.loads(text), lesson.source)
 
 
-def write(text: str, path: Path, force: bool = False) -> None:
+def write(text: str | bytes, path: Path, force: bool = False) -> None:
     """A file that is replaced stays whole until the new one is."""
     replacing = force and path.is_file()
     target = path.resolve().with_name(f".{path.name}.{os.getpid()}") if replacing else path
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with target.open("x", encoding="utf-8") as file:
-            file.write(text)
+        with target.open("xb") as file:
+            file.write(text.encode() if isinstance(text, str) else text)
         if replacing:
             shutil.copymode(path, target)
             target.replace(path.resolve())
@@ -73,12 +73,18 @@ def approve(path: Path) -> list[str]:
         raise InputError(f"{path}: it has no [learnt], so there is nothing to approve")
     if learnt.approved:
         return []
-    document: Any = tomlkit.parse(read_text(path, MAX_TOML_BYTES))
+    # The rest stays as the user's editor saved it, even comments in an old code page.
+    data = read_bytes(path, MAX_TOML_BYTES)
+    encoding = marked_encoding(data) or "utf-8"
+    try:
+        document: Any = tomlkit.parse(data.decode(encoding, "surrogateescape"))
+    except ValueError:
+        raise InputError(f"{path}: cannot be edited; set approved = true in [learnt]") from None
     approved = tomlkit.item(True)
     if not isinstance(document["learnt"], tomlkit.items.InlineTable):
         approved.comment(f"on {date.today()}")
     document["learnt"]["approved"] = approved
-    write(tomlkit.dumps(document), path, force=True)
+    write(tomlkit.dumps(document).encode(encoding, "surrogateescape"), path, force=True)
     return learnt.keys or ["its values"]
 
 

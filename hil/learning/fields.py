@@ -11,7 +11,8 @@ from hil.bench.shot import Shot
 from hil.errors import BenchError
 from hil.formats.frames import Frames, decode
 from hil.formats.layout.infer import Layout, infer_layout
-from hil.formats.layout.roles import Role
+from hil.formats.layout.repeats import label_in
+from hil.formats.layout.roles import Role, role_of_label
 from hil.learning.overheard import learn_frames
 from hil.learning.trials import Trials, tone
 from hil.waveforms.programme import reach
@@ -105,6 +106,12 @@ def _answer(shot: Shot, link: str, groups: list[list[str]]) -> Answer:
     place, ecg_codes = _ecg(time_s[inside] - start_s, free)
     if ecg_codes:
         found[place] = Role("ecg", "it follows that input", True)
+    for place in free.keys() - found.keys():
+        # A mark that is stuck high is no flag, and must not be learnt as a field to skip.
+        labelled = role_of_label(label_in(layout.literals[place])) == "qrs"
+        if labelled and "qrs" not in layout.template.names:
+            found[place] = Role("qrs", "it is labelled so, though it is no flag", False)
+            break
     for place, role in found.items():
         if (guess := layout.roles[place]).sure and guess.name != role.name:
             doubts.append(

@@ -20,6 +20,7 @@ from hil.waveforms.render import load_stimulus
 from hil.waveforms.stimulus import Stimulus
 
 FILTERS = "inputs.ecg.filters"
+SWEEP = "sweep"
 
 # Closer together where a notch may be, and none on the mains, whose hum would add to it.
 _TONES_HZ = (0.5, 1, 2, 3, 5, 7, 10, 13, 17, 23, 29, 35, 41, 45, 48, 52, 55, 58, 62, 66, 73, 83, 93)
@@ -41,7 +42,7 @@ def learn_front_end(trials: Trials, heard_hz: float) -> None:
     shots, lesson = trials.shots(entries), trials.lesson
     whole = take(shots)
     _learn_rate(lesson, whole.stream())
-    _learn_response(trials, take(shots, "sweep"))
+    _learn_response(trials, take(shots, SWEEP))
     rest_code = float(analog.live(take(shots, "quiet").stream())["ecg"].mean())
     _learn_rest(lesson, "ecg", rest_code)
     for axis in trials.axes:
@@ -60,7 +61,7 @@ def _sweep(trials: Trials, rate_hz: float) -> Stimulus:
         tone(hz, f"{size_mv:.6f} mV", phase_deg=180 * n * n / len(tones_hz))
         for n, hz in enumerate(tones_hz)
     ]
-    stimulus = trials.signal("sweep", _SWEEP_S, *parts)
+    stimulus = trials.signal(SWEEP, _SWEEP_S, *parts)
     return Stimulus(stimulus.name, stimulus.channels, events=stimulus.events, settle_s=1.0)
 
 

@@ -11,6 +11,7 @@ from hil.analysis.curve import predict
 from hil.analysis.live import stretches
 from hil.analysis.stream import Stream
 from hil.analysis.switching import Episode
+from hil.arrays import runs
 from hil.bench.shot import Shot
 from hil.config.device import Device
 from hil.errors import Blocked, InputError, NotObserved
@@ -22,6 +23,7 @@ from hil.waveforms.stimulus import RATE_HZ, Stimulus
 _TONE_HZ = 17.0  # it runs throughout, so that any sample shows whether it is live
 _LEAD_S, _STEP_S, _RAMP_S = 2.0, 6.0, 6.0
 _MAX_HOLD_S = 8.0
+_LEAST_SPELL_S = 0.3
 _LEAST = 0.15  # where a ramp starts, as a share of where it ends
 _PERIODS_S = (0.32, 0.5, 0.8, 1.25, 2.0, 3.0)  # each is searched to a quarter either side
 _MORE_LISTENING_S = (30.0, 30.0, 30.0)
@@ -52,7 +54,7 @@ def _learn_switching(trials: Trials, link: str) -> None:
 
     trials.say("measuring the receiver's hold time and reference ECG")
     stop_s = _LEAD_S + _STEP_S
-    motion = level(axes[0], full_g, start_s=_LEAD_S, stop_s=stop_s)
+    motion = level(axes[0], full_g, start_s=_LEAD_S, stop_s=stop_s, fade_s=0)
     signal = trials.signal("step", stop_s + _MAX_HOLD_S, tone(_TONE_HZ, _codes(full_codes)), motion)
     step = _episode(trials.shots(trials.play(signal), widest), "step", link, trials.device(widest))
     if step.sent_s is None:
@@ -113,7 +115,11 @@ def _against_its_lead(stream: Stream, stimulus: Stimulus, device: Device) -> Str
     live = np.clip(terms @ np.linalg.lstsq(terms[lead], codes[lead], rcond=None)[0], 0, top)
     # The signal before may still ring in the filters at first.
     differs = (np.abs(codes - live) > 0.04 * top) & (stream.time_s > 0.5)
-    return replace(stream, expected={"ecg": live}, substituted=stretches(differs))
+    # Samples beside a lost packet may be misplaced, and differ too; but only briefly.
+    start, stop = max(runs(stretches(differs)), key=lambda run: run[1] - run[0], default=(0, 0))
+    substituted = np.zeros(len(stream), dtype=bool)
+    substituted[start:stop] = stop - start > _LEAST_SPELL_S * stream.rate_hz
+    return replace(stream, expected={"ecg": live}, substituted=substituted)
 
 
 def _within_ramp(spell: Episode) -> bool:
@@ -124,16 +130,15 @@ def _learn_motion(lesson: Lesson, spells: dict[str, Episode], delay_s: float) ->
     found_g = {a: s.motion_threshold_g(delay_s) for a, s in spells.items() if _within_ramp(s)}
     for axis in spells.keys() - found_g.keys():
         lesson.doubt(f"a ramp on {axis} showed no switching threshold; is the board sound?")
-    if found_g:
-        mean_g = float(np.mean(list(found_g.values())))
-        lesson.settle("switching.motion_threshold_g", mean_g, _motion_tolerance_g(mean_g), 0.01)
-        if np.ptp(list(found_g.values())) > 2 * _motion_tolerance_g(mean_g):
-            listed = " and ".join(f"{axis} at {g:.2f} g" for axis, g in found_g.items())
-            lesson.doubt(f"the axes switch apart, {listed}; is the board sound?")
-
-
-def _motion_tolerance_g(threshold_g: float) -> float:
-    return 0.02 + 0.03 * threshold_g
+    if not found_g:
+        return
+    mean_g = float(np.mean(list(found_g.values())))
+    within_g = 0.02 + 0.03 * mean_g
+    if all(abs(g - mean_g) <= within_g for g in found_g.values()):
+        lesson.settle("switching.motion_threshold_g", mean_g, within_g, 0.01)
+    else:
+        listed = " and ".join(f"{axis} at {g:.2f} g" for axis, g in found_g.items())
+        lesson.doubt(f"the axes switch apart ({listed}), so the design's threshold is kept")
 
 
 def _learn_period(lesson: Lesson, step: Episode) -> None:
