@@ -114,7 +114,7 @@ def test_distortion_is_the_share_that_is_not_the_lead():
 def heard(*pieces):
     starts_s = np.concatenate([at_s + np.arange(len(data)) / 30 for at_s, data in pieces])
     data = b"".join(data for _, data in pieces)
-    return Reception(data, starts_s, 1 / 30, np.empty(0), 300, 0, 0, 1, 0)
+    return Reception(data, starts_s, 1 / 30, np.empty(0), 300, 0, 0)
 
 
 def block(number, payload=b"ab"):

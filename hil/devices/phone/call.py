@@ -76,12 +76,7 @@ class Call:
         return any(find_tries(far, self.design.call_tone.frequency_hz) for far in self._far)
 
     def carrier_db(self, name: str) -> float:
-        """An FM channel's carrier while the leads play, over the idle line's noise in its band."""
-        self._require_answer()
-        envelope = self._channel(name).envelope
-        start = round((self.first_try.start_s + _UP_BY_S) * _FM_RATE_HZ)
-        level = float(np.median(envelope[start:][: 5 * _FM_RATE_HZ]))
-        return decibels(level / idle_level(envelope, _FM_RATE_HZ))
+        return self._carrier_db(self._channel(name))
 
     def carried(self, name: str) -> Carried:
         if self.carrier_db(name) < _HEARD_DB:
@@ -115,7 +110,8 @@ class Call:
 
     @cached_property
     def modem_carrier_db(self) -> float:
-        return decibels(self.modem.level / self.modem.idle_level)
+        assert self.mode.sends_in
+        return self._carrier_db(self._near.band(sum(self.mode.sends_in) / 2, 130, 190, 500))
 
     @cached_property
     def messages(self) -> list[blocks.Message]:
@@ -164,6 +160,13 @@ class Call:
             raise Blocked("the far end did not echo the call tone: check it and its cable")
         if began_s > 2.5:
             raise Blocked(f"the call tone came late, {began_s:.1f} s into the recording")
+
+    def _carrier_db(self, band: Baseband) -> float:
+        """A carrier while the leads play, over the idle line's noise in its band."""
+        self._require_answer()
+        envelope, start = band.envelope, round((self.first_try.start_s + _UP_BY_S) * band.rate_hz)
+        level = float(np.median(envelope[start:][: 5 * band.rate_hz]))
+        return decibels(level / idle_level(envelope, band.rate_hz))
 
     def _receive(self, audio: Spectrum, band: Band) -> Reception:
         self._require_answer()

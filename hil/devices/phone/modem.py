@@ -8,7 +8,7 @@ import numpy as np
 from hil.analysis import uart
 from hil.analysis.uart_timing import measure_bit
 from hil.arrays import Floats
-from hil.devices.phone.spectrum import Spectrum, idle_level, throughout
+from hil.devices.phone.spectrum import Spectrum, throughout
 
 
 class Band(NamedTuple):
@@ -34,8 +34,6 @@ class Reception:
     baud: float
     mark_hz: float
     space_hz: float
-    level: float  # the carrier's peak
-    idle_level: float  # the same band's, as the audio begins
 
 
 def receive(audio: Spectrum, band: Band, baud: float = 300, format: str = "8N1") -> Reception:
@@ -62,8 +60,6 @@ def receive(audio: Spectrum, band: Band, baud: float = 300, format: str = "8N1")
         1 / (fit.ticks * tick_s) if fit else np.nan,
         float(np.median(frequency_hz[marks])) if marks.any() else np.nan,
         float(np.median(frequency_hz[spaces])) if spaces.any() else np.nan,
-        level,
-        idle_level(baseband.envelope, _RATE_HZ),
     )
 
 
