@@ -18,6 +18,7 @@ from hil.waveforms.stimulus import RATE_HZ, Stimulus
 _BLOCK_S = 0.16
 _MARGIN_S = 1.0
 _DRIFT_S = 0.5
+_STALE_COST = 9.0  # one channel, three quarters of its tolerance from where it should be
 _MIN_SIGNATURE_MATCH = 0.8
 
 
@@ -86,6 +87,17 @@ class Track:
             differs = np.where(np.isnan(raw), differs, raw != ecg)
         return stretches(differs)
 
+    @cached_property
+    def stale(self) -> Ints:
+        """Indices at which the last sample was sent again in place of a new one."""
+        if len(self.inputs) < 2:
+            return self.index[:0]  # one channel stands still too often for that to mean anything
+        seen = self.received.columns(self.inputs)
+        rows = np.flatnonzero((seen[1:] == seen[:-1]).all(axis=1) & (np.diff(self.index) == 1)) + 1
+        rows = rows[~self.substituted[rows]]
+        costs = self.expectation(self.inputs).cost(seen[rows], self.index[rows])
+        return np.asarray(self.index[rows[costs.sum(axis=1) >= _STALE_COST]])
+
     def by_index(self, name: str) -> Floats:
         """A field laid out like the live model, with NaN where it did not arrive."""
         column = np.full(len(next(iter(self.live.values())).codes), np.nan)
@@ -119,7 +131,8 @@ class Track:
         index = np.concatenate(
             [[min(first, self.index[0]) - 1], self.index, [max(stop, self.index[-1] + 1)]]
         )
-        slips = []
+        stale = self.stale[(self.stale >= first) & (self.stale < stop)].tolist()
+        slips = [Slip(self._time_s(at), -1, "board") for at in stale]
         for row in np.flatnonzero(np.diff(index) != 1).tolist():
             low, high = int(index[row]) + 1, int(index[row + 1])
             if high < low and first <= high < stop:

@@ -9,6 +9,7 @@ from hil.analysis.live import widened
 from hil.analysis.stream import Stream
 from hil.arrays import Floats
 
+_SLIP_MARGIN = 16
 _SWITCH_MARGIN = 12  # samples either side of a substitution, whose ends are not sharp
 
 
@@ -53,6 +54,11 @@ def blame(accused: Stream, others: Sequence[Stream]) -> Blame:
             wrong |= far & (witnesses == 0)
         outvoted |= alone & agreed
         compared |= witnesses > 0
+    for slip in (slip for stream in (accused, *others) for slip in stream.slips):
+        # Copies may place the board's own slip a little differently. It fails under timing.
+        if slip.cause == "board" and slip.samples < _SLIP_MARGIN:
+            near = np.abs(accused.time_s - slip.time_s) * accused.rate_hz < _SLIP_MARGIN
+            wrong[near] = outvoted[near] = False
     return Blame(accused.time_s[wrong], int(compared.sum()), int(outvoted.sum()))
 
 

@@ -81,6 +81,15 @@ def test_a_loss_and_a_repeat_do_not_cancel():
     assert [slip.samples for slip in slips] == [1, -1]
 
 
+def test_an_old_sample_sent_in_place_of_a_new_one_is_a_repeat():
+    time_s, values = sampled()
+    rows = np.arange(len(time_s))
+    rows[2001] = 2000
+    [slip] = whole(track(received(time_s, values, rows), PLAYED, BELT)).slips
+
+    assert (slip.samples, slip.time_s + 0.2) == (-1, pytest.approx(time_s[2001], abs=0.002))
+
+
 def test_a_board_that_stops_has_lost_the_rest():
     time_s, values = sampled()
     stream = whole(track(received(time_s, values, np.arange(1000)), PLAYED, BELT))
