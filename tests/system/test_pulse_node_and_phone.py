@@ -58,6 +58,7 @@ def test_a_fixed_window_fails_the_outer_bands(run):
     assert (code, named(record, "FAIL")) == (1, missed)
 
 
+@slow
 def test_a_carrier_that_is_off_fails_its_own_channel(run):
     code, record = run(
         PHONE, "--fault", "carrier-off", checks="test_fm.py", required="analog.mode*"
