@@ -1,6 +1,13 @@
-"""Keeps property-based tests seeded and quick, where hypothesis is installed."""
+"""Keeps the harness's own tests seeded and quick, and the same in CI as at a desk."""
 
 import contextlib
+import functools
+import tempfile
+from pathlib import Path
+
+import pytest
+
+_OWN_TESTS = [Path(__file__).parent / "tests" / name for name in ("unit", "system")]
 
 with contextlib.suppress(ImportError):
     from hypothesis import HealthCheck, settings
@@ -14,3 +21,19 @@ with contextlib.suppress(ImportError):
         suppress_health_check=[HealthCheck.too_slow],
     )
     settings.load_profile("hil")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Never for tests/acceptance: a board's checks keep CI's rules and the host's locks."""
+    with pytest.MonkeyPatch.context() as patch:
+        if any(map(item.path.is_relative_to, _OWN_TESTS)):
+            patch.delenv("CI", raising=False)
+            patch.delenv("GITHUB_STEP_SUMMARY", raising=False)
+            patch.setenv("HIL_LOCK_DIR", _lock_folder().name)
+        return (yield)
+
+
+@functools.cache
+def _lock_folder():
+    return tempfile.TemporaryDirectory(prefix="hil-locks-")

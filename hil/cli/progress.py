@@ -1,7 +1,6 @@
-"""What the terminal shows while a run goes on. Without a terminal it is a plain log."""
+"""What the terminal shows while a run goes on. Without a terminal, or in CI, it is a plain log."""
 
 import contextlib
-import sys
 import threading
 from types import TracebackType
 from typing import Self
@@ -13,12 +12,14 @@ from hil.cli.output import console
 from hil.errors import BenchError
 from hil.results.record import Check
 from hil.results.terminal import print_summary
+from hil.running.ci import attended, in_ci
 from hil.running.run import Listener, Run
 
 
 class Progress:
     def __init__(self) -> None:
         self._screen = console()
+        self._animated = self._screen.is_terminal and not in_ci()
         self._bar = progress.Progress(
             progress.SpinnerColumn(),
             progress.TextColumn("{task.description:<34.34}", markup=False),
@@ -26,13 +27,13 @@ class Progress:
             progress.TextColumn("{task.fields[clock]}"),
             console=self._screen,
             transient=True,
-            disable=not self._screen.is_terminal,
+            disable=not self._animated,
         )
         self._task = self._bar.add_task("opening the bench", total=None, clock="")
         self._playing = ""
 
     def __enter__(self) -> Self:
-        if self._screen.is_terminal:
+        if self._animated:
             self._bar.start()
         return self
 
@@ -42,13 +43,13 @@ class Progress:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        if self._screen.is_terminal:
+        if self._animated:
             with contextlib.suppress(OSError):
                 self._bar.stop()
 
     def listener(self) -> Listener:
-        attended = sys.stdin is not None and sys.stdin.isatty()
-        return Listener(self.ask if attended else None, self._opened, self._played, self._checked)
+        ask = self.ask if attended() else None
+        return Listener(ask, self._opened, self._played, self._checked)
 
     def summarise(self, run: Run, verbose: bool) -> None:
         # After a hang-up there is no terminal, and the exit code must still be the run's.
@@ -82,7 +83,7 @@ class Progress:
         threading.Thread(target=warm_up, daemon=True).start()
 
     def _played(self, signal: str, done_s: float, total_s: float) -> None:
-        if signal and signal != self._playing and not self._screen.is_terminal:
+        if signal and signal != self._playing and not self._animated:
             self._screen.print(f"playing {signal}")
         self._playing = signal or self._playing
         clock = f"{done_s:.0f} of {total_s:.0f} s"

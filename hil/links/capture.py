@@ -13,6 +13,7 @@ import serial
 from hil.clock import Clock
 from hil.errors import BenchError, InputError
 from hil.links.counters import read_counters
+from hil.links.rfc2217 import BlockPort
 from hil.links.rivals import rivals
 
 POLL_S = 0.004
@@ -144,9 +145,10 @@ def _refuse_rivals(name: str, url: str) -> None:
 def open_port(name: str, url: str, baud: int, format: str) -> serial.SerialBase:
     _refuse_rivals(name, url)  # before opening, which would throw their pending bytes away
     data_bits, parity, stop_bits = list(format)
+    connect = BlockPort if url.lower().startswith("rfc2217://") else serial.serial_for_url
     try:
         # Without a timeout a read never holds bytes back, so a failure cannot lose any.
-        port: serial.SerialBase = serial.serial_for_url(
+        port: serial.SerialBase = connect(
             url, baud, int(data_bits), parity, int(stop_bits), timeout=0, exclusive=True
         )
     except ValueError as error:

@@ -20,7 +20,7 @@ def _option(
 
 @dataclass(frozen=True)
 class Options:
-    bench: str | None = _option("virtual|FILE", "The bench. Default: the virtual one.")
+    bench: str | None = _option("virtual|FILE", "The bench. Default, except in CI: virtual.")
     device: str | None = _option("NAME|FILE", "What the board should be. Default: the bench's.")
     plan: str | None = _option("NAME|FILE", "smoke, production (the default), release, or a file.")
     limits: str | None = _option("NAME|FILE", "Limits to use instead of the plan's.")

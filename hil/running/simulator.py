@@ -1,10 +1,11 @@
-"""Starts the virtual bench as a process of its own, for a bench file with [virtual]."""
+"""Makes a bench this job's own: a real one is locked, and a [virtual] one is started for it."""
 
 import json
 import math
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -12,7 +13,10 @@ from pathlib import Path
 
 from hil.config.bench import BenchFile, Virtual, beside
 from hil.config.loader import load
+from hil.config.runner import LONGEST_WAIT_S
 from hil.errors import BenchError, InputError
+from hil.running.farm import farmed
+from hil.running.lock import locked
 from hil.running.options import Options
 from hil.virtual.spec import Spec
 
@@ -36,10 +40,20 @@ def spec_for(
 def live_bench(
     bench: BenchFile, path: Path, family: str, options: Options, multimeter: bool = False
 ) -> Iterator[BenchFile]:
-    """A bench file that can be used: as it is, or with its [virtual] bench being served."""
+    """A bench file that can be used, by this job alone, until the block ends."""
+    wait_s = bench.lock_wait_s if options.lock_wait is None else options.lock_wait
+    if not 0 <= wait_s <= LONGEST_WAIT_S:
+        raise InputError(f"--lock-wait must be from 0 to {LONGEST_WAIT_S} s, not {wait_s:g}")
     if bench.virtual is None:
-        yield bench
+        began_s = time.monotonic()
+        with farmed(bench, path, wait_s) as real:
+            meters = [real.multimeter] if multimeter and real.multimeter else []
+            resources = [each.resource for each in [*real.instruments.values(), *meters]]
+            with locked(resources, max(0, round(wait_s - (time.monotonic() - began_s), 1))):
+                yield real
         return
+    if bench.labgrid:
+        raise InputError(f"{path}: a bench is either [virtual] or from [labgrid], not both")
     spec = spec_for(bench.virtual, family, options.seed or 0, options.fault, options.speed)
     with simulator(replace(spec, multimeter=multimeter), path) as served:
         yield merged(bench, served.bench, served.path)
