@@ -18,6 +18,7 @@ Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str)
 Source = Literal["design", "standard", "provisional"]
 
 TIMEBASE = "timebase"
+_USUAL_LINKS = ("usb", "radio")
 _GUARD_UNITS = {TIMEBASE: ("ppm",), "gain": ("%",), "offset": ("mg", "uV")}
 
 
@@ -120,7 +121,7 @@ def _resolved(bound: Any, device: Device, place: str) -> Any:
         return bound
     value: Any = device.model_dump()
     for key in bound.split(".")[1:]:
-        if value is None or (value == device.model_dump()["links"] and key not in value):
+        if value is None or (key in _USUAL_LINKS and key not in device.links):
             return None  # the device lacks that part, so there is nothing to measure
         if not isinstance(value, dict) or key not in value:
             known = value if isinstance(value, dict) else ()

@@ -1,10 +1,13 @@
 """The closing table of a run."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.measure import Measurement as Width
 from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
@@ -26,6 +29,25 @@ STYLES = {
 }
 
 
+@dataclass(frozen=True)
+class _Name:
+    """A measurement's name, which breaks between its words when it is too long for its column."""
+
+    name: str
+
+    def __rich_measure__(self, console: Console, options: ConsoleOptions) -> Width:
+        return Width.get(console, options, Text(f" {self.name}"))
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
+        line = " "
+        for word in re.split(r"(?<=[._])", self.name):
+            if line.strip() and len(line + word) > options.max_width:
+                yield Text(line)
+                line = "   "
+            line += word
+        yield Text(line)
+
+
 def table(*headers: str, right: Iterable[str] = ()) -> Table:
     """The plain table of every view. A long cell folds: nothing is cut short."""
     columns = (
@@ -37,7 +59,7 @@ def table(*headers: str, right: Iterable[str] = ()) -> Table:
     )
 
 
-def add_row(to: Table, *cells: str | Text, style: str = "") -> None:
+def add_row(to: Table, *cells: RenderableType, style: str = "") -> None:
     to.add_row(*(Text(printable(c)) if isinstance(c, str) else c for c in cells), style=style)
 
 
@@ -98,7 +120,8 @@ def _print_table(console: Console, measurements: Sequence[Measurement], verbose:
         add_row(rows, heading, "", "", "", badge(outline.worst(members)))
         for m in members if verbose else _telling(members):
             limits = wording.allowed(m) + (" *" if _provisional(m) else "")
-            add_row(rows, f" {m.name}", wording.shown(m).value, m.unit, limits, badge(m.verdict))
+            name = _Name(printable(m.name))
+            add_row(rows, name, wording.shown(m).value, m.unit, limits, badge(m.verdict))
             listed.append(m)
     console.print()
     console.print(rows)

@@ -143,6 +143,7 @@ def test_limits_are_overridden_key_by_key_and_follow_the_device(tmp_path):
         ('"analog.gain_eror".high = 4', 'did you mean "analog.gain_error"'),
         ('"analog.gain_error".hihg = 4', 'did you mean "high"'),
         ('"analog.gain_error".high = -40', "is above"),
+        ('"radio.loss".high = "device.links.raido.max_loss_pct"', 'did you mean "radio"'),
         ('"radio.loss".high = "device.links.radio.max_los_pct"', 'did you mean "max_loss_pct"'),
     ],
 )
