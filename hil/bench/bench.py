@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from hil.analysis.tracking import Track
 from hil.bench.card import HandedCard
 from hil.bench.evidence import Evidence
 from hil.bench.journal import CardEntry, Heard, Opened, ShotEntry
+from hil.bench.noise import rival_log
 from hil.bench.rig import Cue, Playing, Rig
 from hil.bench.shot import Shot
 from hil.bench.take import Take
@@ -69,6 +70,7 @@ class Bench:
         self._signals, self._evidence, self._rig = signals, evidence, rig
         self._card: HandedCard | None = None
         self._latest: Shot | None = None
+        self.doubt = ""  # why the samples that were judged may not be this board's
         self.opened = self.step("open", Opened, Rig.open)
 
     def play(
@@ -120,14 +122,27 @@ class Bench:
                 self.play_plan()
             entry = self.step("read the card", CardEntry, Rig.take_card)
             design = self.device.card
-            self._card = HandedCard(entry, self._evidence, self.device, design, self._latest)
+            handed = partial(HandedCard, entry, self._evidence, self.device, design, self._latest)
+            self._card = handed()
+            if self._latest and (
+                log := rival_log(self._card, self._latest, self._evidence, self.device)
+            ):
+                self._believe_card(self._latest, log)
+                self._card = handed()
+            elif self._latest and not self._latest.logged:
+                self.doubt = ""
         return self._card
+
+    @property
+    def has_read_card(self) -> bool:
+        return self._card is not None
 
     def copies(self, take: Take, accused: str) -> tuple[Stream, list[Stream]]:
         """One link's samples, or the card's, and every other copy of them that came through."""
         sources: dict[str, Callable[[Shot], Track]] = {
             link: lambda shot, link=link: self._against_card(shot, link)  # type: ignore[misc]
             for link in take.links
+            if link == accused or not any(shot.logged for shot in take.shots)
         }
         sources["card"] = lambda shot: self.card().track(shot)
         if accused not in sources:
@@ -210,18 +225,36 @@ class Bench:
             self._latest = shots[-1]
         return shots
 
+    def _believe_card(self, shot: Shot, log: Track) -> None:
+        """The card and the links both hold this run, but from different boards."""
+        link, alone = shot.links[0], len(shot.links) == 1
+        if shot.entry.neighbours and not (alone and shot.also_heard_in(link)):
+            raise BenchError(
+                f"This slot's card and its {link} link hold different boards' samples: ports or"
+                " cards are mixed up between slots. Run `hil doctor`."
+            )
+        if alone and self.device.links[link].corrected:
+            shot.logged = log
+            self.doubt = f"The card shows that the {link} link heard another board, not this one."
+
     def _made(self, signal: Playable) -> Stimulus:
         if isinstance(signal, Deferred):
             return replace(signal.make(), name=signal.name)
         return load_stimulus(signal, self.device) if isinstance(signal, str) else signal
 
     def _shot(self, entry: ShotEntry) -> Shot:
-        return Shot(entry, self._evidence, self.device)
+        shot = Shot(entry, self._evidence, self.device)
+        if len(shot.links) == 1 and (slots := shot.also_heard_in(shot.links[0])):
+            self.doubt = self.doubt or (
+                f"The {shot.links[0]} link heard the same board as slot {', '.join(slots)}, and no"
+                " wire or card tells whose it is. Test these boards one at a time."
+            )
+        return shot
 
     def _against_card(self, shot: Shot, link: str) -> Track:
         """With no wired link, the card says exactly which samples the radio lost."""
         own = shot.track(link)
-        if own.received.corrected and own.wired is None:
+        if own.received.corrected and own.wired is None and not shot.logged:
             with contextlib.suppress(Blocked, NotObserved):
                 copy = find_copy(own.received, self.card().track(shot), shot.signed_s, exact=True)
                 return copy[0] if copy else own

@@ -41,6 +41,8 @@ class ShotEntry:
     links: dict[str, Heard] = field(default_factory=dict)
     cues_s: list[tuple[float, float]] = field(default_factory=list)  # from and to, in its time
     recordings: dict[str, str] = field(default_factory=dict)  # recorder to file
+    # The other slots that got this programme, each with our links whose samples it heard too.
+    neighbours: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

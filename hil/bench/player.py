@@ -26,7 +26,7 @@ def input_groups(bench: BenchFile) -> list[list[str]]:
 
 class Player:
     def __init__(self, bench: BenchFile, device: Device, clock: Clock) -> None:
-        self._bench, self._device, self._clock = bench, device, clock
+        self._bench, self._device, self.clock = bench, device, clock
         self.generators: dict[str, Generator] = {}
         self.failures: dict[str, HilError] = {}  # of `open`, by instrument
         self.interlocks: set[str] = set()  # why nothing may play just now
@@ -85,6 +85,9 @@ class Player:
         for name in names:
             self.generators[name].enable()
 
+    def muster(self) -> None:
+        """Returns when every board that is to get the programme is ready. Here there is one."""
+
     def trigger(self) -> tuple[float, float]:
         return self.generators[self._in_use()[0]].trigger()
 
@@ -116,7 +119,7 @@ class Player:
         return open_generator(
             name,
             instrument.resource,
-            clock=self._clock,
+            clock=self.clock,
             timeout_s=instrument.timeout_s,
             visa_library=instrument.visa_library,
             options=options,

@@ -12,7 +12,7 @@ import numpy as np
 from hil.bench.actions import Ask
 from hil.bench.card_log import copy_logs
 from hil.bench.evidence import Evidence
-from hil.bench.journal import CardEntry, Opened, ShotEntry
+from hil.bench.journal import CardEntry, Heard, Opened, ShotEntry
 from hil.bench.player import Player, input_groups
 from hil.bench.shot import save_stimulus
 from hil.bench.slot import Slot
@@ -58,6 +58,10 @@ class Playing:
 _PLAINLY = Playing()
 
 
+def bench_clock(bench: BenchFile) -> Clock:
+    return SteppedClock(bench.clock_port) if bench.clock_port else HostClock()
+
+
 class Rig:
     def __init__(
         self,
@@ -68,10 +72,12 @@ class Rig:
         code: int,
         ask: Ask | None = None,
         on_play: OnPlay | None = None,
+        player: Player | None = None,
     ) -> None:
+        """With no `player` to share, it owns the generators."""
         self.bench, self.device, self._bench_path = bench, device, bench_path
-        self.clock: Clock = SteppedClock(bench.clock_port) if bench.clock_port else HostClock()
-        self.player = Player(bench, device, self.clock)
+        self.player = player or Player(bench, device, bench_clock(bench))
+        self.clock = self.player.clock
         self.slot = Slot(bench, bench_path, device, evidence, self.clock, ask)
         self.played_s = 0.0
         self._rng = np.random.default_rng(code)
@@ -94,7 +100,7 @@ class Rig:
 
     @property
     def identities(self) -> dict[str, str]:
-        return {name: generator.identity for name, generator in self.player.generators.items()}
+        return self.player.identities
 
     def close(self) -> None:
         try:
@@ -199,6 +205,7 @@ class Rig:
         self.wait(_SETTLE_S)
         # A board may restart when its port opens. One that stays silent is judged as it is.
         self.wait_until(self.slot.streaming, self.device.startup_s)
+        self.player.muster()
         with ExitStack() as recorders:
             seconds = math.ceil(stimulus.duration_s + _RECORDER_MARGIN_S)
             recordings = {
@@ -212,7 +219,7 @@ class Rig:
             judged_s = trigger_s[1] + programme.judged.stop_s
             self.wait_until(lambda: self.slot.caught_up(trigger_s[1], judged_s + 0.5), _CATCH_UP_S)
             links = heard()
-            self.player.off()
+            neighbours = self._end_shot(links)
         if self.device.card:
             self._logged_by_s = judged_s + self.device.card.unsynced_tail_s + 0.1
         return ShotEntry(
@@ -225,7 +232,13 @@ class Rig:
             links,
             cues_s,
             recordings,
+            neighbours,
         )
+
+    def _end_shot(self, links: dict[str, Heard]) -> dict[str, list[str]]:
+        """Switches off, and says which other slots heard the same. Here there are none."""
+        self.player.off()
+        return {}
 
     def _follow(
         self, programme: Programme, cues: Sequence[Cue], began_s: float

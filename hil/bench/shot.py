@@ -39,11 +39,16 @@ def save_stimulus(path: Path, stimulus: Stimulus) -> None:
     )
 
 
+class Overheard(Blocked):
+    """A link carries this run's stimulus, but with some other board's noise."""
+
+
 class Shot:
     def __init__(self, entry: ShotEntry, evidence: Evidence, device: Device) -> None:
         self.entry, self._evidence, self._device = entry, evidence, device
         self._frames: dict[str, Frames] = {}
         self._tracks: dict[str, Track | Blocked] = {}
+        self.logged: Track | None = None  # the card's samples, if the only link's are not these
 
     @cached_property
     def stimulus(self) -> Stimulus:
@@ -113,8 +118,24 @@ class Shot:
             raise found
         return found
 
+    def overheard(self, link: str) -> bool:
+        """Whether the wired link shows that these frames are another board's."""
+        if link == self.links[0] or not self.signed_s:
+            return False
+        try:
+            self.track(link)
+        except (Blocked, NotObserved) as cause:
+            return isinstance(cause, Overheard)
+        return False
+
+    def also_heard_in(self, link: str) -> list[str]:
+        """The other slots that got the very same samples."""
+        return [slot for slot, links in self.entry.neighbours.items() if link in links]
+
     def best_track(self) -> Track:
         """A raw link's if one works."""
+        if self.logged:
+            return self.logged
         for link in self.links[:-1]:
             try:
                 return self.track(link)
@@ -135,8 +156,13 @@ class Shot:
             alone = track(received, self.stimulus, self._device)
             if alone is None:
                 raise Blocked(f"this run's stimulus is not in the frames of the {link} link")
+            if wired and (slots := self.also_heard_in(self.links[0])):
+                raise BenchError(
+                    f"This slot's {link} link hears another board, and its own is heard in slot"
+                    f" {slots[0]}: the ports are mixed up. Run `hil doctor`."
+                )
             if wired:
-                raise Blocked(
+                raise Overheard(
                     f"the {link} link carries the stimulus, but not this board's own samples:"
                     " it may be hearing another board"
                 )

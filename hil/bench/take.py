@@ -17,6 +17,12 @@ from hil.waveforms.stimulus import Stimulus, joined, mended
 _FRAMING_COUNTERS = ("frame", "parity", "break")
 
 
+class _NoneOfOurs(Framing):
+    @property
+    def summary(self) -> str:
+        return "frames came, but with another board's noise: this one is silent"
+
+
 class Take:
     """Times count from the take's start, however many parts it was played in."""
 
@@ -69,7 +75,9 @@ class Take:
         return [(a - window.start_s, b - window.start_s) for a, b in shot.entry.cues_s]
 
     def framing(self, link: str) -> Framing:
-        """Over all of each programme that this take is part of."""
+        """Over all of each programme that this take is part of. Only this board's frames count."""
+        if any(shot.overheard(link) for shot in self.shots):
+            return _NoneOfOurs()
         return sum((shot.framing(link) for shot in self.shots), Framing())
 
     def driver_errors(self, link: str) -> int:

@@ -34,7 +34,7 @@ class Rehearsal:
 
 def serve(options: Options, out: Path, ready: Callable[[Rehearsal], None]) -> int:
     """Serves until a signal, and returns its number."""
-    own, own_path, device = bench_and_device(options)
+    own, own_path, device = bench_and_device(options, every_slot=True)
     if own.virtual is None:
         raise InputError(f"{own_path}: it has no [virtual], so there is nothing to serve")
     path = _free_path(out)

@@ -11,6 +11,7 @@ import numpy as np
 from hil.arrays import Floats
 from hil.bench.actions import Ask
 from hil.bench.evidence import Evidence
+from hil.bench.player import Player
 from hil.bench.rig import Rig
 from hil.config.bench import BenchFile, Calibration
 from hil.config.device import Device
@@ -36,12 +37,18 @@ class Said:
 
 class Workbench:
     def __init__(
-        self, file: BenchFile, path: Path, device: Device, scratch: Path, ask: Ask | None
+        self,
+        file: BenchFile,
+        path: Path,
+        device: Device,
+        scratch: Path,
+        ask: Ask | None,
+        player: Player | None = None,
     ) -> None:
         self.file, self.path, self.device, self.ask = file, path, device, ask
         evidence = Evidence(scratch)
         evidence.folder.mkdir()
-        self._rig = rig = Rig(file, path, device, evidence, 0, ask)
+        self._rig = rig = Rig(file, path, device, evidence, 0, ask, player=player)
         self.clock, self.player, self.slot = rig.clock, rig.player, rig.slot
 
     def await_frames(self) -> None:
@@ -73,22 +80,49 @@ class Workbench:
         return Said(data, frames, np.array(times_s)[steps])
 
 
+@dataclass(frozen=True)
+class Site:
+    """A live bench, held for as long as the work on it lasts."""
+
+    file: BenchFile
+    path: Path
+    device: Device
+    interrupts: Interrupts
+
+    @contextmanager
+    def workbench(
+        self, ask: Ask | None, slot: str = "", player: Player | None = None
+    ) -> Iterator[Workbench]:
+        file = self.file.for_slot(slot) if slot else self.file
+        with (
+            tempfile.TemporaryDirectory(prefix="hil-") as scratch,
+            closing(
+                Workbench(file, self.path, self.device, Path(scratch), _naming(slot, ask), player)
+            ) as bench,
+        ):
+            try:
+                yield bench
+            finally:
+                if not slot:  # with slots more work follows, which a signal must still stop
+                    self.interrupts.hold()
+
+
+def _naming(slot: str, ask: Ask | None) -> Ask | None:
+    return (lambda request: ask(f"Slot {slot}: {request}")) if ask and slot else ask
+
+
 @contextmanager
-def workbench(options: Options, ask: Ask | None, corrected: bool = True) -> Iterator[Workbench]:
-    """Nothing is opened yet. A signal ends the program with 128 + n, once the outputs are off."""
-    file, path, device = bench_and_device(options)
+def site(options: Options, corrected: bool = True, every_slot: bool = False) -> Iterator[Site]:
+    """A signal ends the program with 128 + n, once the outputs are off."""
+    file, path, device = bench_and_device(options, every_slot)
     if not corrected:
         file = file.model_copy(update={"calibration": Calibration(file=file.calibration.file)})
     interrupts = Interrupts()
     interrupts.install()
     try:
-        with (
-            live_bench(file, path, device.family, options, multimeter=True) as live,
-            tempfile.TemporaryDirectory(prefix="hil-") as scratch,
-            closing(Workbench(live, path, device, Path(scratch), ask)) as bench,
-        ):
+        with live_bench(file, path, device.family, options, multimeter=True) as live:
             try:
-                yield bench
+                yield Site(live, path, device, interrupts)
             finally:
                 interrupts.hold()
     except KeyboardInterrupt:
@@ -97,3 +131,10 @@ def workbench(options: Options, ask: Ask | None, corrected: bool = True) -> Iter
         raise SystemExit(128 + interrupts.caught) from None
     finally:
         interrupts.restore()
+
+
+@contextmanager
+def workbench(options: Options, ask: Ask | None, corrected: bool = True) -> Iterator[Workbench]:
+    """One board's place. Nothing is opened yet."""
+    with site(options, corrected) as live, live.workbench(ask) as bench:
+        yield bench

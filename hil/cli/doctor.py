@@ -1,5 +1,6 @@
 """`hil doctor`."""
 
+from contextlib import closing
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -22,22 +23,23 @@ _STYLES = {"ok": "green", "note": "dim", "warning": "yellow", "problem": "bold r
 def command(as_json: bool, **given: Any) -> int:
     """Check a bench's instruments, ports, card and wiring, and say how to mend them.
 
-    Put a board on it that you believe is good. Exit 0 is ready, 3 is not.
+    Put a board that you believe is good in every slot. Exit 0 is ready, 3 is not.
     """
-    from hil.bringup.doctor import examine
-    from hil.bringup.workbench import workbench
+    from hil.bringup.slots import Examination
+    from hil.bringup.workbench import site
     from hil.errors import BenchError
-    from hil.instruments.generator import is_simulated
 
     findings: list[Finding] = []
     virtual = False
     try:
-        with workbench(options_from(given), operator()) as bench:
-            for finding in examine(bench):
-                findings.append(finding)
-                if not as_json:
-                    _print(finding)
-            virtual = any(map(is_simulated, bench.player.identities.values()))
+        with site(options_from(given), every_slot=True) as live:
+            examination = Examination(live, operator())
+            with closing(examination.findings()) as found:
+                for finding in found:
+                    findings.append(finding)
+                    if not as_json:
+                        _print(finding)
+            virtual = examination.virtual
     except BenchError:
         # An instrument that has been reported already fails again as it is switched off.
         if not any(finding.status == "problem" for finding in findings):

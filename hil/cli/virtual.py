@@ -43,14 +43,19 @@ def _introduce(served: "Rehearsal", seed: int) -> None:
     places |= {"multimeter": bench.multimeter.resource} if bench.multimeter else {}
     places |= {name: link.port for name, link in bench.links.items() if link.port}
     places |= {"card": bench.card.path} if bench.card else {}
+    for name, slot in bench.slots.items():
+        places |= {f"{name}: {link}": port.port for link, port in slot.links.items() if port.port}
+        places |= {f"{name}: card": slot.card.path} if slot.card else {}
+    verbs = ("doctor", "station") if bench.slots else ("doctor", "calibrate", "run")
+    where = ["slot", *bench.slot_names[:1]] if bench.slots else []
     lines = [
         f"Serving board {seed}. Its bench file is {file}.\n",
         *(f"  {name:11} {place}" for name, place in places.items()),
         "\nIn another terminal, try:",
-        *(f"  hil {verb} --bench {file}" for verb in ("doctor", "calibrate", "run")),
+        *(f"  hil {verb} --bench {file}" for verb in verbs),
         "\nTo clip the multimeter to an input yourself, or to fit board 7 (faults may follow):",
         f"  {shlex.join(served.command('clip_meter', 'ecg'))}",
-        f"  {shlex.join(served.command('new_board', '7'))}",
+        f"  {shlex.join(served.command(*where, 'new_board', '7'))}",
         "\nCtrl-C stops it.",
     ]
     print_virtual_notice()

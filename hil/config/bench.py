@@ -14,10 +14,13 @@ from hil.errors import suggest
 # The [actions] that the harness itself uses.
 POWER_ON, POWER_OFF = "power_on", "power_off"
 SENSOR_ON, SENSOR_OFF = "sensor_on", "sensor_off"
+SLOT = "{slot}"  # in a command, the slot's name
+MAX_SLOTS = 16
 
 Scalar = bool | int | float | str
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
+SlotName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,11}$")]
 
 
 def _action(value: Any) -> Any:
@@ -103,6 +106,16 @@ class Recorder(Table):
         return self
 
 
+class SlotFile(Table):
+    """One board's place. Its commands are laid over those that the whole bench has."""
+
+    links: dict[Name, Port] = {}
+    card: CardReader | None = None
+    actions: dict[Name, Action] = {}
+    recorders: dict[Name, Recorder] = {}
+    flash: Flash | None = None
+
+
 class Miswiring(Table):
     """Mistakes in a simulated bench's cables, for `hil doctor` and `hil calibrate` to find."""
 
@@ -122,6 +135,22 @@ class Virtual(Table):
     transport: Literal["auto", "socket"] = "auto"
     board: dict[str, Scalar] = {}
     wiring: Miswiring = Miswiring()
+    slots: Annotated[list[SlotName], Field(max_length=MAX_SLOTS)] = []
+    crossed: dict[str, list[str]] = {}  # a link, "card" or "power", mixed up between two slots
+    board_faults: dict[str, list[str]] = {}  # by serial
+    slot_faults: dict[str, list[str]] = {}
+
+    @model_validator(mode="after")
+    def _names_its_slots(self) -> Self:
+        if len({name.casefold() for name in self.slots}) < len(self.slots):
+            raise ValueError('"slots" has a name twice')
+        for part, pair in self.crossed.items():
+            if len(pair) != 2 or pair[0] == pair[1]:
+                raise ValueError(f'"{part}" in "crossed" must name two slots')
+        for name in (*self.slot_faults, *(n for pair in self.crossed.values() for n in pair)):
+            if name not in self.slots:
+                raise ValueError(f'"slots" has no "{name}"; {suggest(name, self.slots)}')
+        return self
 
 
 class BenchFile(Document):
@@ -133,6 +162,7 @@ class BenchFile(Document):
     card: CardReader | None = None
     actions: dict[Name, Action] = {}
     recorders: dict[Name, Recorder] = {}
+    slots: Annotated[dict[SlotName, SlotFile], Field(max_length=MAX_SLOTS)] = {}
     multimeter: Meter | None = None
     calibration: Calibration = Calibration()
     clock_port: Annotated[int, Field(ge=1, le=65535)] | None = None
@@ -146,23 +176,67 @@ class BenchFile(Document):
         if self.virtual:
             if self.instruments or self.inputs or self.links or self.card:
                 raise ValueError("[virtual] brings its own instruments, inputs, links and card")
+            if self.slots:
+                raise ValueError('[virtual] brings its own [slots]: name them in its "slots"')
             return self
         if "ecg" not in self.inputs:
             raise ValueError('the key "ecg" is missing in [inputs]')
-        if not self.links and not self.recorders:
-            raise ValueError("[links] is empty: the bench has no way to hear the board")
-        if len(set(self.links.values())) < len(self.links):
-            raise ValueError('two of [links] name the same "port"')
         for name, wire in self.inputs.items():
             self._check_instrument(wire.instrument, f'"instrument" in [inputs.{name}]')
         self._check_triggers()
-        for done, undone in ((SENSOR_ON, SENSOR_OFF), (POWER_OFF, POWER_ON)):
-            if self.can(done) and not self.can(undone):
-                raise ValueError(f'"{done}" in [actions] needs "{undone}" to undo it')
+        if self.slots:
+            self._check_slots()
+        else:
+            self._check_place("")
         return self
 
     def can(self, action: str) -> bool:
         return self.actions.get(action, "none") != "none"
+
+    @property
+    def slot_names(self) -> list[str]:
+        return list(self.virtual.slots if self.virtual else self.slots)
+
+    def for_slot(self, name: str) -> "BenchFile":
+        """The bench as one board sees it: a file with no slots."""
+        own = self.slots.get(name, SlotFile())
+        laid = SlotFile(
+            links=own.links,
+            card=own.card,
+            actions=self.actions | own.actions,
+            recorders=self.recorders | own.recorders,
+            flash=own.flash or self.flash,
+        )
+        named = SlotFile.model_validate_json(laid.model_dump_json().replace(SLOT, name))
+        changes = {key: value for key, value in named if value}
+        if self.virtual:
+            alone: dict[str, Any] = {"slots": [], "crossed": {}, "slot_faults": {}}
+            return self.model_copy(
+                update=changes | {"virtual": self.virtual.model_copy(update=alone)}
+            )
+        return self.model_copy(update=changes | {"slots": {}})
+
+    def _check_place(self, within: str) -> None:
+        if not self.links and not self.recorders:
+            raise ValueError(f"[{within}links] is empty: the bench has no way to hear the board")
+        if len(set(self.links.values())) < len(self.links):
+            raise ValueError(f'two of [{within}links] name the same "port"')
+        for done, undone in ((SENSOR_ON, SENSOR_OFF), (POWER_OFF, POWER_ON)):
+            if self.can(done) and not self.can(undone):
+                raise ValueError(f'"{done}" in [{within}actions] needs "{undone}" to undo it')
+
+    def _check_slots(self) -> None:
+        if self.links or self.card:
+            raise ValueError("with [slots], [links] and [card] belong in each slot")
+        owners: dict[object, str] = {}
+        for name in self.slots:
+            slot = self.for_slot(name)
+            slot._check_place(f"slots.{name}.")
+            parts: dict[object, str] = dict.fromkeys(slot.links.values(), '"port"')
+            parts |= {Path(slot.card.path): 'card "path"'} if slot.card else {}
+            for part, what in parts.items():
+                if owners.setdefault(part, name) != name:
+                    raise ValueError(f"slots {owners[part]} and {name} name the same {what}")
 
     def _check_instrument(self, name: str, place: str) -> None:
         if name not in self.instruments:

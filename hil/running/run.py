@@ -5,7 +5,7 @@ import platform
 import secrets
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
@@ -23,7 +23,7 @@ from hil.clock import HostClock
 from hil.config.bench import BenchFile
 from hil.errors import BenchError, HilError
 from hil.instruments.generator import is_simulated
-from hil.results.record import Check, Outcome, Record, Verdict
+from hil.results.record import Check, Figure, Outcome, Record, Verdict
 from hil.results.sheet import Sheet
 from hil.results.store import new_run_folder, write_figures, write_record
 from hil.results.verdict import decide
@@ -32,7 +32,7 @@ from hil.running.flashing import flash
 from hil.running.interrupts import Interrupts
 from hil.running.options import Options
 from hil.running.replay import load_replay
-from hil.running.setup import device_warnings, load_setup
+from hil.running.setup import Setup, device_warnings, load_setup
 from hil.running.simulator import live_bench
 
 _LIBRARIES = ("pytest", "pyvisa", "pyvisa-py", "pyserial", "numpy", "scipy")
@@ -49,12 +49,14 @@ class Listener:
 
 
 class Run:
-    def __init__(self, options: Options, listener: Listener | None = None) -> None:
+    def __init__(self, options: Options | Setup, listener: Listener | None = None) -> None:
         """Raises InputError for a wrong call or file, having touched nothing."""
         self._began_s, started_at = time.monotonic(), datetime.now().astimezone()
         self.listener = listener or Listener()
         self._replayed: tuple[Record, Path] | None = None
-        if options.replay:
+        if isinstance(options, Setup):
+            self.setup = options
+        elif options.replay:
             self.setup, stored, stored_folder = load_replay(options, Path(options.replay))
             self._replayed = stored, stored_folder
         else:
@@ -148,11 +150,15 @@ class Run:
                 player.open()
             raise
         self._opened.callback(self._rig.close)
-        if options.flash:
-            self.record.firmware_sha256 = flash(
-                options.flash, file, setup.bench_path, device, ask, evidence.folder
-            )
+        self._flash(file, evidence)
         return Bench(file, device, setup.plan.signals, evidence, self._rig)
+
+    def _flash(self, file: BenchFile, evidence: Evidence) -> None:
+        setup, ask = self.setup, self.listener.ask
+        if image := setup.options.flash:
+            self.record.firmware_sha256 = flash(
+                image, file, setup.bench_path, setup.device, ask, evidence.folder
+            )
 
     def _heed_calibration(self, file: BenchFile) -> None:
         record = self.record
@@ -187,6 +193,7 @@ class Run:
             operator=options.operator,
             lot=options.lot,
             firmware=options.firmware,
+            slot=setup.slot,
             software={"belt-hil": __version__, "python": platform.python_version()}
             | {name: version(name) for name in _LIBRARIES},
             settings=setup.settings(),
@@ -208,7 +215,7 @@ class Run:
 
     def _make_folder(self) -> Path:
         record = self.record
-        self.folder = new_run_folder(Path(self.setup.options.out), record.serial, record.started_at)
+        self.folder = self._new_folder()
         record.run_id = self.folder.name
         write_record(self.folder, record)  # all that a killed run leaves, and it is no PASS
         (self.folder / RAW).mkdir()
@@ -218,6 +225,16 @@ class Run:
                 _link_or_copy(stored_folder / name, self.folder / RAW / Path(name).name)
         return self.folder
 
+    def _new_folder(self) -> Path:
+        record = self.record
+        return new_run_folder(Path(self.setup.options.out), record.serial, record.started_at)
+
+    def _heed_doubt(self) -> None:
+        """Samples that may be a neighbour's never pass. If the card shows it, they can fail."""
+        if self.bench and (doubt := self.bench.doubt):
+            failed = any(m.verdict == Outcome.FAIL for m in self.sheet.measurements)
+            (self.warnings if failed and self.bench.has_read_card else self.errors).append(doubt)
+
     def _note_instruments(self) -> None:
         if self._rig:
             self.record.instruments = self._rig.player.identities
@@ -226,6 +243,7 @@ class Run:
     def _complete_record(self) -> None:
         caught, record = self.interrupts.caught, self.record
         self._note_instruments()
+        self._heed_doubt()
         self.errors = list(dict.fromkeys(self.errors))
         decision = decide(
             self.sheet, self.checks, self.errors, self.setup.plan, caught.name if caught else ""
@@ -249,12 +267,7 @@ class Run:
         try:
             self.record.captures = checksums(folder)
             if reports:
-                from hil.results.html import write_report
-                from hil.results.junit import write_junit
-
-                write_figures(folder, self.sheet.figures)
-                write_report(folder, self.record, self.sheet.figures)
-                write_junit(folder, self.record)
+                write_reports(folder, self.record, self.sheet.figures)
             write_record(folder, self.record)
         except Exception as error:
             self.record.verdict = Verdict.ERROR
@@ -264,6 +277,15 @@ class Run:
                 for name in ("report.html", "junit.xml"):
                     (folder / name).unlink(missing_ok=True)
                 write_record(folder, self.record)
+
+
+def write_reports(folder: Path, record: Record, figures: Sequence[Figure]) -> None:
+    from hil.results.html import write_report
+    from hil.results.junit import write_junit
+
+    write_figures(folder, figures)
+    write_report(folder, record, figures)
+    write_junit(folder, record)
 
 
 def _link_or_copy(source: Path, target: Path) -> None:

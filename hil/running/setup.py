@@ -1,5 +1,7 @@
 """Loads and cross-checks every file that a run needs, before anything touches the bench."""
 
+import os
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,7 @@ class Setup:
     plan: Plan
     plan_name: str
     limits: Limits
+    slot: str = ""  # the one that `--bench FILE#SLOT` chose
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -40,22 +43,42 @@ class Setup:
         }
 
 
-def load_setup(options: Options) -> Setup:
-    bench, bench_path, device = bench_and_device(options)
-    image_sha256(options.flash, bench, bench_path)
+def load_setup(options: Options, every_slot: bool = False) -> Setup:
+    bench, bench_path, device = bench_and_device(options, every_slot)
+    for place in places(bench).values():
+        image_sha256(options.flash, place, bench_path)
     plan_path = find_plan(options.plan or "production", device.family)
     plan = load_plan(plan_path)
     limits = limits_for(options, plan, plan_path, device, bench)
     for name in plan.signals:
         wired = list(device.inputs if bench.virtual else bench.inputs)
         refuse_unsafe(load_stimulus(name, device), device, wired)
-    return Setup(options, bench, bench_path, device, plan, plan_path.stem, limits)
+    slot = split_slot(options.bench)[1]
+    return Setup(options, bench, bench_path, device, plan, plan_path.stem, limits, slot)
+
+
+def places(bench: BenchFile) -> dict[str, BenchFile]:
+    """The bench as each board sees it, by slot. One with no slots has one, with no name."""
+    return {name: bench.for_slot(name) for name in bench.slot_names} or {"": bench}
+
+
+def split_slot(name: str | None) -> tuple[str | None, str]:
+    """`FILE#SLOT` is one slot of a bench."""
+    found = re.fullmatch(r"(.+)#([\w-]+)", name or "")
+    return (found[1], found[2]) if found and not os.path.isfile(found[0]) else (name, "")  # noqa: PTH113  (never raises)
 
 
 def load_bench(name: str | None) -> tuple[BenchFile, Path]:
     """The bench file, with the corrections of its calibration file."""
+    name, slot = split_slot(name)
     path = library.find("fixtures/benches", bench_name(name))
     bench = load(BenchFile, path)
+    if slot:
+        if slot not in bench.slot_names:
+            raise InputError(
+                f'{path}: there is no slot "{slot}"; {suggest(slot, bench.slot_names)}'
+            )
+        bench = bench.for_slot(slot)
     if (stored := calibration_path(bench, path)).exists():
         inputs = bench.calibration.inputs | load(CalibrationFile, stored).inputs
         calibration = bench.calibration.model_copy(update={"inputs": inputs})
@@ -63,14 +86,20 @@ def load_bench(name: str | None) -> tuple[BenchFile, Path]:
     return bench, path
 
 
-def bench_and_device(options: Options) -> tuple[BenchFile, Path, Device]:
+def bench_and_device(options: Options, every_slot: bool = False) -> tuple[BenchFile, Path, Device]:
     bench, bench_path = load_bench(options.bench)
+    if bench.slot_names and not every_slot:
+        raise InputError(
+            f"{bench_path} has the slots {', '.join(bench.slot_names)}. Choose one, as in"
+            f" --bench '{options.bench}#{bench.slot_names[0]}', or test them all with `hil station`"
+        )
     _check_virtual_options(options, bench, bench_path)
     if options.device:
         device = load_device(options.device)
     else:
         device = load_device(bench.device, beside=bench_path)
-    check_wiring(bench, bench_path, device)
+    for place in places(bench).values():
+        check_wiring(place, bench_path, device)
     return bench, bench_path, device
 
 

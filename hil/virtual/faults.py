@@ -39,9 +39,9 @@ def faults_of(family: str) -> dict[str, Fault]:
     return {fault.name: fault for fault in (*twin_module(family).FAULTS, *BENCH_FAULTS)}
 
 
-def check_names(family: str, names: list[str]) -> frozenset[str]:
+def check_names(family: str, names: list[str], place: str = "--fault") -> frozenset[str]:
     known = faults_of(family)
     for name in names:
         if name not in known:
-            raise InputError(f'--fault: there is no "{name}"; {suggest(name, known)}')
+            raise InputError(f'{place}: there is no "{name}"; {suggest(name, known)}')
     return frozenset(names)

@@ -79,14 +79,21 @@ class Service:
             return f"error: {error}"
 
     def _do(self, action: str, *words: str) -> None:
+        """`slot NAME` goes before an action for any slot but the first."""
+        slot = None
+        if action == "slot":
+            slot, action, words = words[0], words[1], words[2:]
+        if action == "new_board":
+            seed = None if words[0] == "none" else int(words[0])
+            self.world.swap_board(seed, list(words[1:]), slot)
+            return
         with self.world.lock:
             self.world.keep_up()
-            actions = self.world.twin.actions | {"clip_meter": self.world.clip_meter}
-            if action == "new_board":
-                self.world.swap_board(int(words[0]), list(words[1:]))
-            elif action in actions:
-                actions[action](*words)
-            else:
+            bay = self.world.bay(slot)
+            actions = bay.twin.actions | {"clip_meter": self.world.clip_meter}
+            if action not in actions:
                 raise InputError(
                     f'no action "{action}"; {suggest(action, [*actions, "new_board"])}'
                 )
+            if bay.occupied or action == "clip_meter":
+                actions[action](*words)

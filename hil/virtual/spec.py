@@ -18,3 +18,8 @@ class Spec:
     board: dict[str, Any] = field(default_factory=dict)
     wiring: dict[str, Any] = field(default_factory=dict)  # the fields of `Cables`
     multimeter: bool = False
+    slots: list[str] = field(default_factory=list)  # none: one board, in a file with no [slots]
+    crossed: dict[str, list[str]] = field(default_factory=dict)  # a part, and two slots
+    # Faults for a station to plant, by serial and by slot. Here their names are only checked.
+    board_faults: dict[str, list[str]] = field(default_factory=dict)
+    slot_faults: dict[str, list[str]] = field(default_factory=dict)

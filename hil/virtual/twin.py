@@ -31,6 +31,7 @@ class Socket:
     rng: np.random.Generator
     faults: frozenset[str]
     board: Mapping[str, Any]  # [virtual.board] of the bench file
+    transmit: Callable[[Any], None] = lambda packets: None  # to the next slot's `overhear`
 
     def design(self, kind: type[T]) -> T:
         """A dataclass of the twin's constants, with the bench file's changes."""
@@ -57,6 +58,9 @@ class Twin(ABC):
     @abstractmethod
     def advance(self, now_s: float) -> None:
         """Lives up to that bench time, sending what it would have sent."""
+
+    def overhear(self, packets: Any) -> None:  # noqa: B027  (a sound receiver ignores them)
+        """What the board in the slot before this one has put on the air."""
 
     def bench_tables(self, command: CommandFor) -> dict[str, Any]:
         """Its part of the bench file: [card], [actions] and [recorders]."""

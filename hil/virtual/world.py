@@ -1,7 +1,8 @@
-"""The simulated bench: generators wired to a twin, and the time that they share."""
+"""The simulated bench: generators wired to a twin in each slot, and the time that they share."""
 
 import threading
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,23 @@ import numpy as np
 
 from hil.arrays import Floats
 from hil.errors import InputError, suggest
+from hil.virtual.bay import Bay, cross
 from hil.virtual.cables import Cables
 from hil.virtual.faults import check_names, twin_module
 from hil.virtual.instruments import Server, SimGenerator, SimMultimeter, make_generator, serve
-from hil.virtual.ports import new_port
+from hil.virtual.ports import Port
 from hil.virtual.spec import Spec
 from hil.virtual.twin import CommandFor, Socket, Twin
 
 _NAMES = ("main", "second", "third", "fourth")
 _MAX_STEP_S = 1.2
-_UNPLUG_AFTER_S = 2.0
 
 
 class World:
     """At speed 1 it follows the host's clock. At any other it moves only when it is told to."""
 
     def __init__(self, spec: Spec, folder: Path) -> None:
-        self.spec, self._folder = spec, folder
+        self.spec = spec
         self.lock = threading.RLock()
         self.now_s = 0.0
         self._twin_class: type[Twin] = twin_module(spec.family).Twin
@@ -38,17 +39,35 @@ class World:
         links = [name for name in self._twin_class.links if name not in spec.without]
         if self._twin_class.links and not links:
             raise InputError('"without" in [virtual] leaves no link')
-        self._ports = {name: new_port(spec.transport) for name in links}
-        self._unplug_s: float | None = None
+        for table in ("board_faults", "slot_faults"):
+            for faults in getattr(spec, table).values():
+                check_names(spec.family, faults, f"[virtual.{table}]")
+        check_names(spec.family, spec.faults)
+        self.bays = {name: Bay(name, links, spec.transport, folder) for name in spec.slots or [""]}
         self._began_s = time.perf_counter()
-        self.twin = self._new_twin(spec.seed, spec.faults)
+        for place, bay in enumerate(self.bays.values()):
+            self._fit(bay, spec.seed + place, [*spec.faults, *spec.slot_faults.get(bay.name, ())])
         self._servers: dict[str, Server] = {
             name: serve(generator, lock=self.lock, before_command=self.keep_up)
             for name, generator in self._generators.items()
         }
         self._meter = self._serve_meter() if spec.multimeter else None
-        if "generator-offline" in spec.faults:
-            self._servers["main"].close()
+        self._offline = False
+        self._plant_in_generator()
+
+    @property
+    def twin(self) -> Twin:
+        """The board in the first slot."""
+        return self.bay().twin
+
+    @property
+    def _ports(self) -> dict[str, Port]:
+        return self.bay().ports
+
+    def bay(self, name: str | None = None) -> Bay:
+        if name is not None and name not in self.bays:
+            raise InputError(f'no slot "{name}"; {suggest(name, self.bays)}')
+        return next(iter(self.bays.values())) if name is None else self.bays[name]
 
     @property
     def stepped(self) -> bool:
@@ -70,14 +89,20 @@ class World:
         with self.lock:
             while self.now_s < now_s:
                 self.now_s = min(now_s, self.now_s + _MAX_STEP_S)
-                self.twin.advance(self.now_s)
-                self._unplug_if_due()
+                driven = self._generators["main"].output_on(1)
+                for bay in self.bays.values():
+                    bay.advance(self.now_s, driven)
 
-    def swap_board(self, seed: int, faults: list[str]) -> None:
+    def swap_board(self, seed: int | None, faults: list[str], slot: str | None = None) -> None:
+        """With no seed the slot is left empty. Call it without the lock."""
         with self.lock:
             check_names(self.spec.family, faults)
-            self.twin.close()
-            self.twin = self._new_twin(seed, faults)
+            self.keep_up()
+            bay = self.bay(slot)
+            bay.vacate()
+            if seed is not None:
+                self._fit(bay, seed, faults)
+        self._plant_in_generator()
 
     def clip_meter(self, name: str) -> None:
         if name not in self._wires:
@@ -98,26 +123,27 @@ class World:
             for name, attenuation in self._twin_class.inputs.items()
             for instrument, channel in [self._wires[name]]
         }
-        tables = self.twin.bench_tables(command)
-        known = {"card", "recorders", *self._twin_class.links, *tables.get("actions", ())}
-        for name in self.spec.without:
-            if name not in known:
-                raise InputError(f'"without" in [virtual]: no "{name}"; {suggest(name, known)}')
-            tables.pop(name, None)
-            tables.get("actions", {}).pop(name, None)
-        links = {name: {"port": port.url} for name, port in self._ports.items()}
+        if self.spec.slots:
+            slots = {
+                name: bay.tables(partial(command, "slot", name), self.spec.without)
+                for name, bay in self.bays.items()
+            }
+            for part, (first, second) in self.spec.crossed.items():
+                cross(part, slots[first], slots[second])
+            tables: dict[str, Any] = {"slots": slots}
+        else:
+            tables = self.bay().tables(command, self.spec.without)
         if self._meter:
             clip = command("clip_meter", "{input}")
             tables["multimeter"] = {"resource": self._meter.resource, "timeout_s": 30, "clip": clip}
-        return {"instruments": instruments, "inputs": inputs, "links": links} | tables
+        return {"instruments": instruments, "inputs": inputs} | tables
 
     def close(self) -> None:
         for server in filter(None, [*self._servers.values(), self._meter]):
             server.close()
         with self.lock:
-            self.twin.close()
-            for port in self._ports.values():
-                port.close()
+            for bay in self.bays.values():
+                bay.close()
 
     def _wire_up(self) -> dict[str, tuple[str, int]]:
         """Gives each input the next free channel, adding a generator when one is full."""
@@ -152,20 +178,29 @@ class World:
         )
         return serve(meter, lock=self.lock, before_command=self.keep_up)
 
-    def _new_twin(self, seed: int, faults: list[str]) -> Twin:
-        planted = check_names(self.spec.family, faults)
-        self._generators["main"].faults = planted
-        rng = np.random.default_rng([seed, 2])
-        return self._twin_class(
-            Socket(
-                self.now_s, self._probe, self._ports, self._folder, rng, planted, self.spec.board
-            )
+    def _fit(self, bay: Bay, seed: int, faults: list[str]) -> None:
+        rng, planted = np.random.default_rng([seed, 2]), frozenset(faults)
+        board, transmit = self.spec.board, partial(self._carry, bay)
+        bay.twin = self._twin_class(
+            Socket(self.now_s, self._probe, bay.ports, bay.folder, rng, planted, board, transmit)
         )
+        bay.occupied = True
 
-    def _unplug_if_due(self) -> None:
-        if "port-unplugged" not in self.twin.socket.faults:
-            return
-        if self._unplug_s is None and self._generators["main"].output_on(1):
-            self._unplug_s = self.now_s + _UNPLUG_AFTER_S
-        if self._unplug_s is not None and self.now_s >= self._unplug_s and self._ports:
-            next(iter(self._ports.values())).close()
+    def _carry(self, sender: Bay, packets: object) -> None:
+        """A radio reaches the next board along, and the last one's reaches the first."""
+        fitted = [bay for bay in self.bays.values() if bay.occupied]
+        if len(fitted) > 1:
+            fitted[(fitted.index(sender) + 1) % len(fitted)].twin.overhear(packets)
+
+    def _plant_in_generator(self) -> None:
+        """A generator's fault comes and goes with the board that it was planted with."""
+        fitted = [bay.twin.socket.faults for bay in self.bays.values() if bay.occupied]
+        main, server = self._generators["main"], self._servers["main"]
+        main.faults = frozenset().union(*fitted)
+        was_offline, self._offline = self._offline, "generator-offline" in main.faults
+        if self._offline:
+            server.close()
+        elif was_offline:
+            self._servers["main"] = serve(
+                main, lock=self.lock, before_command=self.keep_up, port=server.port
+            )

@@ -77,6 +77,7 @@ def built(design: Design, rng: np.random.Generator, faults: frozenset[str]) -> D
         "ecg-inverted": {"gain": -design.gain},
         "radio-loss": {"radio_loss_pct": 2 * design.radio_loss_pct + 2.2},
         "radio-dead": {"radio_loss_pct": 100.0},
+        "radio-crosstalk": {"radio_loss_pct": 100.0},
     }
     board = replace(
         design,

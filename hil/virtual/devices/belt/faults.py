@@ -53,6 +53,7 @@ FAULTS = (
     Fault("sensor-noisy", "analog", "its Y has 60 mg rms"),
     Fault("radio-loss", "radio", "twice the usual loss, plus 2.2 %"),
     Fault("radio-dead", "radio", "no packets"),
+    Fault("radio-crosstalk", "radio", "no packets, and its receiver hears the slot before"),
     Fault("radio-corrupt", "radio", "1 value in 8 s"),
     Fault("card-reader-missing", None, "the card never appears"),
 )

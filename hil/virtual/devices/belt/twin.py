@@ -63,12 +63,16 @@ class Belt(Twin):
         self._logger.log(raw, encode(self._board.card_line, raw, self._board.counter_modulus))
         self._send("usb", raw, raw.time_s + 0.0004)
         heard, heard_s = self._air.carry(samples)
-        if self._in_range:
-            corrected = self._receiver.correct(heard)
-            corrected.codes[self._glitches.strike("radio-corrupt", heard.count, 8), ECG] ^= 16
-            self._send("radio", corrected, heard_s)
+        self.socket.transmit((heard, heard_s))
+        self._receive(heard, heard_s)
         for line in self._lines.values():
             line.deliver(now_s)
+
+    def overhear(self, packets: tuple[Samples, Floats]) -> None:
+        if "radio-crosstalk" in self.socket.faults:
+            self._receive(*packets)
+            if line := self._lines.get("radio"):
+                line.deliver(self._now_s)
 
     def bench_tables(self, command: CommandFor) -> dict[str, Any]:
         return {
@@ -85,6 +89,12 @@ class Belt(Twin):
 
     def close(self) -> None:
         self._logger.close()
+
+    def _receive(self, heard: Samples, heard_s: Floats) -> None:
+        if self._in_range:
+            corrected = self._receiver.correct(heard)
+            corrected.codes[self._glitches.strike("radio-corrupt", heard.count, 8), ECG] ^= 16
+            self._send("radio", corrected, heard_s)
 
     def _power_off(self) -> None:
         self._awake_s = math.inf
