@@ -53,6 +53,13 @@ class Wall(Screen):
         self._live: Live | None = None
         self._drawn_s = 0.0
 
+    def refuse(self, board: Board, objection: str) -> None:
+        """The PASS of the board before must not stand over one that was turned away."""
+        if any(shown.slot == board.slot for shown in self._boards):
+            self._boards = [shown for shown in self._boards if shown.slot != board.slot]
+            self._introduce()
+        super().refuse(board, objection)
+
     def testing(self, boards: list[Board]) -> None:
         self._boards = boards
         self._draw()
