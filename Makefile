@@ -2,21 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 ARGS ?=
+BENCH ?= virtual
+# labgrid's fork of pyserial owns the same files as pyserial, so it lives apart.
+LABGRID_VENV ?= .venv-labgrid
 
 # One stamp for each set of extras, so that `make run` installs no more than it needs.
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 SOURCES := pyproject.toml constraints.txt
 
-.PHONY: run test test-slow lint benchmarks
+.PHONY: run test test-slow lint benchmarks labgrid
 
+# The bench is always named, as `hil run` has no default one in CI.
 run: $(VENV)/.run
-	$(BIN)/hil run $(ARGS)
+	$(BIN)/hil run $(if $(filter --bench% --replay%,$(ARGS)),,--bench "$(BENCH)") $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
 
-test-slow: $(VENV)/.peers
-	$(BIN)/pytest -n auto -m slow $(ARGS)
+test-slow: $(VENV)/.peers labgrid
+	HIL_LABGRID_VENV=$(abspath $(LABGRID_VENV)) $(BIN)/pytest -n auto -m slow $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -25,7 +29,14 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/.peers
-	for script in benchmarks/*.py; do $(BIN)/python $$script || exit 1; done
+	for script in benchmarks/*.py; do CI= $(BIN)/python $$script || exit 1; done
+
+labgrid: $(LABGRID_VENV)/.labgrid
+
+$(LABGRID_VENV)/.labgrid: $(SOURCES)
+	$(PYTHON) -m venv $(LABGRID_VENV)
+	$(LABGRID_VENV)/bin/python -m pip install --quiet --constraint constraints.txt --editable ".[labgrid]"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

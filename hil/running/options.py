@@ -49,6 +49,11 @@ class Options:
     )
 
     def __post_init__(self) -> None:
+        if self.lock_wait is not None:
+            from hil.config.runner import LONGEST_WAIT_S  # late: every pytest run loads this file
+
+            if not 0 <= self.lock_wait <= LONGEST_WAIT_S:
+                raise InputError(f"--lock-wait must be from 0 to {LONGEST_WAIT_S} seconds")
         if self.replay and self.flash is not None:
             raise InputError("--flash makes no sense with --replay, which uses no bench")
         if self.plan is None and not self.replay:

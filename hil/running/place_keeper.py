@@ -16,7 +16,7 @@ from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Any
 
-import grpc
+import grpc  # type: ignore[import-untyped]
 from labgrid.remote.client import ClientSession
 from labgrid.remote.client import Error as LabgridError
 from labgrid.remote.generated import labgrid_coordinator_pb2 as messages

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from hil.config.bench import BenchFile, Virtual, beside
 from hil.config.loader import load
-from hil.config.runner import LONGEST_WAIT_S
 from hil.errors import BenchError, InputError
 from hil.running.farm import farmed
 from hil.running.lock import locked
@@ -42,8 +41,6 @@ def live_bench(
 ) -> Iterator[BenchFile]:
     """A bench file that can be used, by this job alone, until the block ends."""
     wait_s = bench.lock_wait_s if options.lock_wait is None else options.lock_wait
-    if not 0 <= wait_s <= LONGEST_WAIT_S:
-        raise InputError(f"--lock-wait must be from 0 to {LONGEST_WAIT_S} s, not {wait_s:g}")
     if bench.virtual is None:
         began_s = time.monotonic()
         with farmed(bench, path, wait_s) as real:
