@@ -1,30 +1,13 @@
-"""A virtual bench served in the test's own process, where the test can see what `hil` cannot."""
+"""For tests of the release plan: parts of it, its records, and what the belt really marked."""
 
 import json
-import threading
-from contextlib import contextmanager
 
 import numpy as np
 
 from hil.virtual.devices.belt.sampler import _CONVERSION_S
-from hil.virtual.service import Service
-from hil.virtual.spec import Spec
 from tests.support import hil
 
 RELEASE_LIMITS = ["belt-release", "belt-standards", "belt-soak"]
-
-
-@contextmanager
-def served(folder, **spec):
-    (folder / "bench").mkdir()
-    service, stop = Service(Spec(**spec), folder / "bench"), threading.Event()
-    thread = threading.Thread(target=service.serve, args=[stop])
-    thread.start()
-    try:
-        yield service
-    finally:
-        stop.set()
-        thread.join()
 
 
 class Witness:

@@ -11,6 +11,7 @@ from hil.config.loader import load
 from hil.config.signal import Noise, Recorded, Signal
 from hil.errors import InputError
 from hil.waveforms.programme import refuse_unsafe
+from hil.waveforms.recorded import located
 from hil.waveforms.render import render
 from hil.waveforms.stimulus import Stimulus
 
@@ -71,12 +72,12 @@ def duration_s(text: str) -> float:
 
 def _files(flag: str, given: Sequence[str]) -> list[Path]:
     files: list[Path] = []
-    for path in (Path(name).expanduser() for name in given):
+    for path in (located(name, Path()) for name in given):
         if not path.is_dir():
             files.append(path)
             continue
         try:
-            inside = [p for p in sorted(path.iterdir()) if not p.name.startswith(".")]
+            inside = [p for p in sorted(path.iterdir()) if not p.name.startswith((".", "~$"))]
         except OSError as error:
             raise InputError(f"{flag} {path}: {error.strerror}") from None
         if not (inside := [p for p in inside if p.suffix.lower() in _SUFFIXES and p.is_file()]):

@@ -10,6 +10,7 @@ from hil.arrays import Floats
 from hil.config.signal import MAX_DURATION_S, FromFile
 from hil.waveforms.stimulus import FLUTTER, RATE_HZ, UNSCORED, Event, points
 
+_CUT_OFF_S = 0.2  # a beat this near the end is cut short, and its mark would come too late
 _NORMAL = frozenset("NLRBaJSAjen")  # conducted from above the ventricles
 
 
@@ -29,10 +30,8 @@ def excerpt(part: FromFile, folder: Path, most_s: float | None) -> Excerpt:
     from hil.formats.recordings import read_recording
 
     assert part.path
-    labels = folder / Path(part.labels).expanduser() if part.labels else None
-    found = read_recording(
-        folder / Path(part.path).expanduser(), part.channel, labels, part.rate_hz
-    )
+    labels = located(part.labels, folder) if part.labels else None
+    found = read_recording(located(part.path, folder), part.channel, labels, part.rate_hz)
     first = round(part.from_s * found.rate_hz)
     last = None if most_s is None else first + round(most_s * found.rate_hz) + 1
     mv = found.mv[first:last]
@@ -58,6 +57,7 @@ def excerpt(part: FromFile, folder: Path, most_s: float | None) -> Excerpt:
     inside = (beats_s >= 0) & (beats_s < duration_s)
     normal = np.array([symbol in _NORMAL for symbol in found.symbols], dtype=bool)
     spans = [(UNSCORED, a, b) for a, b in moved(found.vf_spans_s + found.gaps_s).tolist()]
+    spans.append((UNSCORED, duration_s - _CUT_OFF_S, duration_s))
     spans += [(FLUTTER, at_s, at_s) for at_s in moved(found.flutter_s).tolist()]
     events = [
         Event(kind, part.input, max(start_s, 0.0), min(stop_s, duration_s))
@@ -65,6 +65,12 @@ def excerpt(part: FromFile, folder: Path, most_s: float | None) -> Excerpt:
         if start_s < duration_s and stop_s > 0
     ]
     return Excerpt(played, beats_s[inside], beats_s[inside & normal], events, found.notes)
+
+
+def located(name: str, folder: Path) -> Path:
+    """A lone ~ is the home folder; any other is part of a file's name."""
+    path = Path(name)
+    return folder / (path.expanduser() if path.parts[:1] == ("~",) else path)
 
 
 def resampled(values: Floats, rate_hz: float) -> tuple[Floats, float]:

@@ -8,8 +8,9 @@ import pytest
 
 from hil.analysis.beats import match_beats
 from hil.formats.recordings import read_recording
+from tests.runs import served
 from tests.support import ROOT, hil, shared
-from tests.watched import Ran, Witness, plan_of, served
+from tests.watched import Ran, Witness, plan_of
 
 MITDB = ["100", "101", "105", "108", "119", "203", "207", "208"]
 RECORDINGS = ["release/test_ec57.py::test_recordings", "test_framing.py::test_frames"]
@@ -202,7 +203,7 @@ def test_mit_bih_through_the_whole_path_counts_as_the_belts_own_marks_do(tmp_pat
             record.beats_s,
             own_marks_s[f"record {name}"],
             start_s=300,
-            vf_spans_s=record.vf_spans_s,
+            vf_spans_s=[*record.vf_spans_s, (record.duration_s - 0.2, record.duration_s)],
             flutter_s=record.flutter_s,
         )
         assert counts(ran, name) == [direct.tp, direct.fn, direct.fp], name

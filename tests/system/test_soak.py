@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.watched import Ran, served
+from tests.runs import served
+from tests.watched import Ran
 
 
 def test_a_soak_reports_drift_and_growth_per_day_and_replays(tmp_path):

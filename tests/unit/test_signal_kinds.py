@@ -141,7 +141,7 @@ def test_parts_add_up_to_the_whole_with_its_events():
             "less than or equal to 7200",
         ),
         ("", '{ kind = "recording", path = "r.csv", input = "accel_x" }', "takes mV"),
-        ("", '{ kind = "recording", path = "gone.edf" }', "gone.edf: no such file"),
+        ("", '{ kind = "recording", path = "~gone.edf" }', "~gone.edf: no such file"),
         ("duration_s = 5", '{ kind = "noise", snr_db = 6 }', 'either "source" or "path"'),
         ("duration_s = 5", '{ kind = "noise", source = "muscle", snr_db = 6 }', "normal beats"),
         (
