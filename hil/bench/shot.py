@@ -24,6 +24,7 @@ _FULL_SCALE = 32767
 # The least that an operating system buffers for a port that nobody reads.
 _HOST_BUFFER_BYTES = 4000
 _STALL_S = 1.5
+_FRAME_BYTES = 100  # at most
 
 
 def save_stimulus(path: Path, stimulus: Stimulus) -> None:
@@ -185,8 +186,13 @@ class Shot:
         ends, heard_s = self.reads(link)
         starts = np.concatenate([[0], ends[:-1]])
         stalled = (ends - starts >= _HOST_BUFFER_BYTES) & (np.diff(heard_s, prepend=0) > _STALL_S)
+        if stalled.any():
+            # If another link was read meanwhile, a gap just before the block is the link's silence.
+            every_s = np.sort(np.concatenate([self.reads(name)[1] for name in self.links]))
+            idle_s = np.diff(every_s, prepend=0)[np.searchsorted(every_s, heard_s)]
+            starts = starts + _FRAME_BYTES * (idle_s <= _STALL_S)
         spoilt = any(
-            start <= offset <= stop + 100
+            start <= offset <= stop + _FRAME_BYTES
             for start, stop in zip(starts[stalled], ends[stalled], strict=True)
             for offset in fault_offsets
         )
