@@ -1,6 +1,6 @@
 """Peak memory of an accelerated soak on the virtual bench, against one a tenth as long.
 
-Usage: python benchmarks/soak.py [HOURS]    (default 24; needs 55 MB of disk an hour, twice)
+Usage: python benchmarks/soak.py [HOURS]    (default 24; needs about 2 GB of disk)
 """
 
 import json
