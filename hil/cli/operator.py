@@ -1,11 +1,11 @@
 """What the commands that work on a bench outside a run share."""
 
-import sys
 from collections.abc import Callable
 
 from hil.cli.output import console
 from hil.cli.run import run_options
 from hil.errors import BenchError
+from hil.running.ci import attended
 from hil.running.options import FLAGS
 
 
@@ -20,7 +20,7 @@ def operator() -> Callable[[str], None] | None:
     def ask(request: str) -> None:
         answer(f"{request}, then press Enter. ")
 
-    return ask if sys.stdin is not None and sys.stdin.isatty() else None
+    return ask if attended() else None
 
 
 def answer(question: str) -> str:

@@ -8,6 +8,7 @@ from rich.console import Console
 
 from hil.errors import BenchError
 from hil.results.terminal import print_summary
+from hil.running.ci import in_ci
 from hil.running.run import Listener, Run
 
 
@@ -21,7 +22,7 @@ class Terminal:
 
     def listener(self) -> Listener:
         self._capture.suspend_global_capture(in_=True)
-        attended = os.isatty(0)
+        attended = os.isatty(0) and not in_ci()
         self._capture.resume_global_capture()
         self._capture.suspend_global_capture()
         return Listener(ask=self._ask if attended else None, on_open=self._opened)
