@@ -14,7 +14,7 @@ from hil.analysis.tracking import Track
 from hil.bench.card import HandedCard
 from hil.bench.evidence import Evidence
 from hil.bench.journal import CardEntry, Heard, Opened, ShotEntry
-from hil.bench.noise import rival_log
+from hil.bench.noise import logged_alone
 from hil.bench.rig import Cue, Playing, Rig
 from hil.bench.shot import Shot
 from hil.bench.take import Take
@@ -124,13 +124,8 @@ class Bench:
             design = self.device.card
             handed = partial(HandedCard, entry, self._evidence, self.device, design, self._latest)
             self._card = handed()
-            if self._latest and (
-                log := rival_log(self._card, self._latest, self._evidence, self.device)
-            ):
-                self._believe_card(self._latest, log)
+            if self._latest and self._card_overrules(self._card, self._latest):
                 self._card = handed()
-            elif self._latest and not self._latest.logged:
-                self.doubt = ""
         return self._card
 
     @property
@@ -225,8 +220,16 @@ class Bench:
             self._latest = shots[-1]
         return shots
 
-    def _believe_card(self, shot: Shot, log: Track) -> None:
-        """The card and the links both hold this run, but from different boards."""
+    def _card_overrules(self, card: HandedCard, shot: Shot) -> bool:
+        """Whether the card shows that the only link heard some other board."""
+        try:
+            if card.holds(Take("", [(shot, shot.entry.judged)])):
+                self.doubt = ""
+                return False
+        except (Blocked, NotObserved):
+            return False
+        if (log := logged_alone(card.entry, shot, self._evidence, self.device)) is None:
+            return False
         link, alone = shot.links[0], len(shot.links) == 1
         if shot.entry.neighbours and not (alone and shot.also_heard_in(link)):
             raise BenchError(
@@ -236,6 +239,7 @@ class Bench:
         if alone and self.device.links[link].corrected:
             shot.logged = log
             self.doubt = f"The card shows that the {link} link heard another board, not this one."
+        return shot.logged is not None
 
     def _made(self, signal: Playable) -> Stimulus:
         if isinstance(signal, Deferred):

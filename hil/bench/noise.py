@@ -6,12 +6,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hil.analysis.framing import usable
 from hil.analysis.tracking import Track, track
 from hil.arrays import Ints
-from hil.bench.card import HandedCard
 from hil.bench.evidence import Evidence
+from hil.bench.journal import CardEntry
 from hil.bench.shot import Shot
-from hil.bench.take import Take
 from hil.config.device import Device
-from hil.errors import Blocked, NotObserved
 from hil.formats.frames import decode
 from hil.formats.template import Template
 
@@ -44,21 +42,16 @@ def same_board(a: Ints, b: Ints) -> bool:
     return shared >= max(_MIN_SHARED_RUNS, _MIN_SHARE * min(len(a), len(b)))
 
 
-def rival_log(card: HandedCard, shot: Shot, evidence: Evidence, device: Device) -> Track | None:
-    """The card's copy of a programme, if it is there but is not the links' copy."""
+def logged_alone(card: CardEntry, shot: Shot, evidence: Evidence, device: Device) -> Track | None:
+    """The card's copy of a programme, found by the stimulus and not by a link's samples."""
     assert device.card
-    try:
-        if card.holds(Take("", [(shot, shot.entry.judged)])):
-            return None
-    except (Blocked, NotObserved):
-        return None
     data = b""
-    for log in reversed(card.entry.logs):
+    for log in reversed(card.logs):
         size = evidence.path(log.file).stat().st_size
         data = evidence.read(log.file, max(size + len(data) - _MAX_LOG_BYTES, 0), size) + data
     frames = decode(data, Template.parse(device.card.line))
     # A log has no arrival times, but its last line is from shortly before the hand-over.
-    end_s = card.entry.handover_s - shot.entry.trigger_s[1]
+    end_s = card.handover_s - shot.entry.trigger_s[1]
     near_s = end_s - np.arange(len(frames))[::-1] / device.sampling.rate_hz
     logged = usable("card", frames, near_s, device, device.card.counter_modulus)
     last_s = shot.entry.duration_s + device.card.unsynced_tail_s

@@ -30,7 +30,7 @@ def command(as_json: bool, **given: Any) -> int:
     from hil.errors import BenchError
 
     findings: list[Finding] = []
-    virtual = False
+    examination = None
     try:
         with site(options_from(given), every_slot=True) as live:
             examination = Examination(live, operator())
@@ -39,11 +39,11 @@ def command(as_json: bool, **given: Any) -> int:
                     findings.append(finding)
                     if not as_json:
                         _print(finding)
-            virtual = examination.virtual
     except BenchError:
         # An instrument that has been reported already fails again as it is switched off.
         if not any(finding.status == "problem" for finding in findings):
             raise
+    virtual = bool(examination and examination.virtual)
     problems = sum(finding.status == "problem" for finding in findings)
     if as_json:
         print_json(

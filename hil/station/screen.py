@@ -15,7 +15,7 @@ class Screen:
         self._title, self._notice = "", ""
         self._slots: list[str] = []
         self._tally: Counter[str] = Counter()
-        self._warned: set[str] = set()
+        self._warned: set[str] = set()  # of this batch
 
     def begin(self, setup: Setup, slots: list[str], virtual: bool, tally: Counter[str]) -> None:
         options = setup.options
@@ -57,6 +57,7 @@ class Screen:
         self._warn_once(board)
 
     def tested(self, news: list[str]) -> None:
+        self._warned.clear()
         for text in news:
             self._say(text, "bold red")
 

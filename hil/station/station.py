@@ -63,7 +63,7 @@ def operate(options: Options, rules: Rules, screen: Screen) -> int:
                 closing(Station(setup, rules, slots, crew, screen, interrupts))
             )
             code = station.run()
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, EOFError, OSError):  # the signal may have ended the fork server
         if not interrupts.caught:
             raise
     finally:
@@ -99,9 +99,9 @@ class Station:
         if trouble:
             self._screen.warn(trouble)
         while not self._scanner.ended and not self._interrupts.caught:
+            self._crew.fill()
             if (boards := self._scan()) and not self._interrupts.caught:
                 self._test(boards)
-                self._crew.fill()
         self._screen.end()
         return self._exit_code()
 
