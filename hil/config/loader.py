@@ -59,6 +59,8 @@ def validate(model: type[T], data: Mapping[str, Any], source: Path | str) -> T:
 
 
 def _syntax_hint(text: str, error: Exception) -> str:
+    if "\ufffd" in text:
+        return "; save the file as UTF-8"
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return "; replace curly quotes with straight ones"
     if "\u00a0" in text:

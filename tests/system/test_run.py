@@ -2,14 +2,15 @@
 
 import hashlib
 import subprocess
+import sys
 from xml.etree import ElementTree
 
 import pytest
 import tomlkit
 
 from hil.virtual.ports import SocketPort
-from tests.runs import BENCHES, run, served, write
-from tests.support import tool
+from tests.runs import BENCHES, ran, run, served, write
+from tests.support import environment, tool
 
 FAMILIES = {"timing", "framing", "card", "rpeak", "switching", "analog", "radio"}
 
@@ -176,3 +177,21 @@ def test_a_wrong_call_exits_2_and_leaves_no_run(tmp_path, args, said):
 
     assert (result.code, result.folder) == (2, None)
     assert said in result.output
+
+
+@pytest.mark.parametrize(("counter", "code"), [("frame", 1), ("buffer_overrun", 3)])
+def test_the_drivers_counts_blame_the_line_or_this_computer(tmp_path, counter, code):
+    """A pty counts nothing, so the run is given an adapter whose count keeps rising."""
+    script = f"""
+import itertools, hil.cli.main, hil.links.capture
+rising, names = itertools.count(), "frame overrun parity break buffer_overrun".split()
+quiet = dict.fromkeys(names, 0)
+hil.links.capture.read_counters = lambda port: quiet | {{"{counter}": next(rising)}}
+hil.cli.main.main()
+"""
+    command = [sys.executable, "-c", script, "run", "--seed", "1"]
+    options = {"cwd": tmp_path, "env": environment(), "capture_output": True, "text": True}
+    result = ran(tmp_path / "runs", lambda: subprocess.run(command, **options))
+
+    assert result.code == code
+    assert ("framing.usb.driver_errors" if code == 1 else "This computer") in result.output

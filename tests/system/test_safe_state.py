@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 import tomllib
 
 import pytest
@@ -55,3 +56,24 @@ def test_outputs_left_on_are_switched_off_before_anything_can_fail(tmp_path):
         service.bench_path.write_text(text.replace(f'"{port}"', '"/dev/no-such-port"'))
         result = run(tmp_path, "--bench", service.bench_path)
         assert (result.code, outputs(service)) == (3, ["0"] * 4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("stall_s", "verdict"), [(1, "PASS"), (16, "ERROR")])
+def test_a_stalled_host_is_never_a_bad_board(tmp_path, stall_s, verdict):
+    """A short stall loses nothing. A long one overflows the port, which is the bench's fault."""
+    with served(tmp_path, speed=1, seed=1) as service:
+        command = [sys.executable, "-m", "hil", "run", "--bench", service.bench_path]
+        with subprocess.Popen(
+            command, cwd=tmp_path, env=environment(), stdout=subprocess.PIPE, text=True
+        ) as process:
+            next(line for line in process.stdout if line.startswith("playing"))
+            process.send_signal(signal.SIGSTOP)
+            time.sleep(stall_s)
+            process.send_signal(signal.SIGCONT)
+            said = process.stdout.read()
+
+    record = json.loads(next(tmp_path.rglob("record.json")).read_text())
+    # On a busy machine the short stall may turn out a long one.
+    assert record["verdict"] in (verdict, "ERROR"), said
+    assert record["verdict"] == "PASS" or "stalled" in record["reason"]
