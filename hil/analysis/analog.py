@@ -8,7 +8,7 @@ from hil.analysis.curve import codes_per_unit, predict
 from hil.analysis.live import widened
 from hil.analysis.stream import Stream
 from hil.analysis.tones import ToneFit, fit_tones
-from hil.arrays import Floats
+from hil.arrays import Floats, Ints
 from hil.config.device import Device, Filter
 from hil.errors import Blocked, NotObserved
 from hil.waveforms.stimulus import RATE_HZ, Event, Stimulus
@@ -16,6 +16,8 @@ from hil.waveforms.stimulus import RATE_HZ, Event, Stimulus
 _FLOOR_CODES = 0.05  # below this a fit cannot tell a tone from nothing
 _MIN_SAMPLES = 40
 _EDGE_S = 0.06
+_MAINS_HZ = (50.0, 60.0)
+_SLIP_REACH_S = 0.08  # samples this near a gap may have been placed on the wrong side of it
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,53 @@ def tone_fit(
     stream: Stream, stimulus: Stimulus, played_on: str = "ecg", seen_on: str = "ecg"
 ) -> ToneFit:
     """For a stimulus whose tones all play throughout."""
-    kept = live(stream)
-    steady = (kept.time_s > 0.05) & (kept.time_s < stimulus.duration_s - 0.05)
+    kept = _steady(stream, stimulus)
     frequencies_hz = [event.frequency_hz for event in tones_on(stimulus, played_on)]
-    return fit_tones(kept.time_s[steady], kept[seen_on][steady], frequencies_hz)
+    return fit_tones(kept.time_s, kept[seen_on], frequencies_hz)
+
+
+def _steady(stream: Stream, stimulus: Stimulus) -> Stream:
+    kept = live(stream)
+    return kept.select((kept.time_s > 0.05) & (kept.time_s < stimulus.duration_s - 0.05))
+
+
+def _well_placed(stream: Stream) -> Stream:
+    return live(stream.select(~stream.near_a_slip(stream.time_s, _SLIP_REACH_S)))
+
+
+def mains_codes(quiet: Stream) -> float:
+    """The rms of 50 and 60 Hz hum, which a board on a battery cannot make by itself."""
+    kept = live(quiet)
+    phase = 2 * np.pi * np.outer(kept.time_s, _MAINS_HZ)
+    design = np.column_stack([np.sin(phase), np.cos(phase), np.ones(len(kept))])
+    fitted = design @ np.linalg.lstsq(design, kept["ecg"], rcond=None)[0]
+    return float(fitted.std())
+
+
+def distortion_codes(tones: Stream, stimulus: Stimulus, floor_codes: float) -> float:
+    """The rms that neither the tones, their jitter nor the noise floor explain."""
+    fit = tone_fit(_well_placed(tones), stimulus)
+    explained = fit.jitter_s**2 * np.mean(fit.slope_codes_per_s**2) + floor_codes**2
+    return float(np.sqrt(max(np.mean(fit.residual_codes**2) - explained, 0.0)))
+
+
+def wild_in_tones(tones: Stream, stimulus: Stimulus) -> int:
+    """Samples so far off that the fit left them out of the gain, jitter and distortion."""
+    kept = _well_placed(tones)
+    return len(_steady(kept, stimulus)) - len(tone_fit(kept, stimulus).residual_codes)
+
+
+def wild(stream: Stream) -> int:
+    """Samples that the stimulus and the board's ordinary noise cannot explain."""
+    kept = _well_placed(stream)
+    return int((np.abs(kept["ecg"] - kept.expected["ecg"]) > 1.5 * kept.tolerance["ecg"]).sum())
+
+
+def folded_back(overloaded: Stream, device: Device) -> int:
+    """Samples that were due near one rail, and came out nearer the other."""
+    kept, half = _well_placed(overloaded), device.sampling.max_code / 2
+    due, seen = kept.expected["ecg"] - half, kept["ecg"] - half
+    return int(((np.abs(due) > 0.7 * half) & (due * seen < 0)).sum())
 
 
 def response(
@@ -132,7 +177,10 @@ def polarity(stream: Stream, stimulus: Stimulus, device: Device) -> int:
 
 
 def stuck_bits(stream: Stream, device: Device) -> list[str]:
-    """Bits that never change in a channel although the signal should have changed them often."""
+    """Bits that never change in a channel although the signal should have changed them often.
+
+    So are bits that only ever follow the one below.
+    """
     kept, stuck = live(stream), []
     for name, expected in kept.expected.items():
         seen, due = kept[name].astype(np.int64), np.rint(expected).astype(np.int64)
@@ -141,7 +189,19 @@ def stuck_bits(stream: Stream, device: Device) -> list[str]:
             share, due_share = (float(np.mean(codes >> bit & 1)) for codes in (seen, due))
             if min(share, 1 - share) < 0.005 and min(due_share, 1 - due_share) > 0.15:
                 stuck.append(f"{name} bit {bit} at {round(share)}")
+            elif bit and _unlike_below(seen, bit) < 0.005 and _unlike_below(due, bit) > 0.15:
+                stuck.append(f"{name} bit {bit} tied to bit {bit - 1}")
     return stuck
+
+
+def _unlike_below(codes: Ints, bit: int) -> float:
+    return float(np.mean((codes >> bit ^ codes >> bit - 1) & 1))
+
+
+def axis_noise_mg(stream: Stream, device: Device, axis: str) -> float:
+    """The rms about the injected motion, less the few samples that a link may have changed."""
+    error = np.sort(np.abs(stream[axis] - stream.expected[axis]))[: len(stream) * 499 // 500]
+    return float(1e3 * np.sqrt(np.mean(error**2)) / device.codes_per_unit(axis))
 
 
 def axis_errors(

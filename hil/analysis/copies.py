@@ -49,7 +49,10 @@ def find_copy(
     begins = int(np.median((rows - (known - witness.first_index))[signed]))
     near = np.abs(rows - (known - witness.first_index) - begins) < length // 2
     near &= (known >= witness.first_index) & (known < witness.first_index + length)
-    rows, known = _thinned(rows[near], known[near])
+    rows, known = rows[near], known[near]
+    # On a quiet board a tone repeats exactly, and a witness with gaps may hold only one of the two.
+    _, which, count = np.unique(known, return_inverse=True, return_counts=True)
+    rows, known = _thinned(rows[count[which] == 1], known[count[which] == 1])
     if not len(rows):
         return None
     first = max(int(rows[0] - (known[0] - witness.first_index)), 0)

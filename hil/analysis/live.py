@@ -10,6 +10,7 @@ _TAPS = np.arange(-4, 5)
 _MAX_FIT_ROWS = 20_000
 _MIN_SIGMA_CODES = 1.0
 _SHAPE_TOLERANCE = 0.08
+_MAX_FLOOR = 0.15  # of the range: how far short of ground an op-amp may stop
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,15 @@ def fit_live(predicted: Floats, rows: Ints, observed: Floats, calm: Bools, top: 
         wider = fits & use if turn == 0 else fits
         use = wider if wider.sum() > 2 * len(_TAPS) else use
     swing = np.correlate(padded, weights[:-1], mode="valid")
-    codes = np.clip(swing + weights[-1], 0, top)
-    return LiveModel(codes, 6 * sigma + _SHAPE_TOLERANCE * _envelope(swing))
+    codes = swing + weights[-1]
+    floor = _floor(observed[codes[rows] < 0], top)
+    return LiveModel(np.clip(codes, floor, top), 6 * sigma + _SHAPE_TOLERANCE * _envelope(swing))
+
+
+def _floor(overdriven: Floats, top: int) -> float:
+    """The code at which this board's amplifier stops, when it is driven below zero."""
+    low = overdriven[overdriven < _MAX_FLOOR * top]
+    return float(np.median(low)) if len(low) >= 5 else 0.0
 
 
 def drifting(error: Floats, rows: Ints, length: int, width: int) -> Floats:

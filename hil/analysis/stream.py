@@ -12,6 +12,7 @@ from hil.arrays import Bools, Floats, Ints, runs
 Cause = Literal["board", "damage", "packet"]
 
 _MARK_MARGIN_S = 0.05
+_LEAST_READS = 20
 _TABLES = ("values", "expected", "tolerance")
 _COLUMNS = ("time_s", "index", "heard_s", "substituted")
 
@@ -55,6 +56,26 @@ class Stream:
         return self._edge_times_s(rising)
 
     @property
+    def mark_widths_s(self) -> Floats:
+        """Of the QRS marks that begin and end in this stream."""
+        whole = [(a, b) for a, b in runs(self["qrs"] != 0) if a > 0 and b < len(self)]
+        return np.array([self.time_s[b] - self.time_s[a] for a, b in whole])
+
+    @property
+    def least_delays_s(self) -> list[float]:
+        """The least delay in each third of the time in which samples were arriving.
+
+        A host that stalls catches up at once, so a third counts only if it was read many times.
+        """
+        edges_s = np.linspace(self.heard_s.min(), self.heard_s.max(), 4)[1:-1]
+        thirds = (np.searchsorted(edges_s, self.heard_s) == third for third in range(3))
+        return [
+            float((self.heard_s - self.time_s)[rows].min())
+            for rows in thirds
+            if len(np.unique(self.heard_s[rows])) >= _LEAST_READS
+        ]
+
+    @property
     def substituted_marks(self) -> Floats:
         """The heartbeats that the reference ECG invented."""
         return self._edge_times_s(self._rising() & self.substituted)
@@ -76,6 +97,13 @@ class Stream:
 
     def repeated(self) -> list[Slip]:
         return [slip for slip in self.slips if slip.samples < 0]
+
+    def near_a_slip(self, time_s: Floats, reach_s: float, longer_than_s: float = 0.0) -> Bools:
+        near = np.zeros(len(time_s), dtype=bool)
+        for slip in self.slips:
+            if (length_s := abs(slip.samples) / self.rate_hz) > longer_than_s:
+                near |= np.abs(time_s - slip.time_s - length_s / 2) < length_s / 2 + reach_s
+        return near
 
     def select(self, rows: Bools) -> "Stream":
         columns = {name: getattr(self, name)[rows] for name in _COLUMNS}

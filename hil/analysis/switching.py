@@ -30,6 +30,11 @@ class Episode:
         return self.sent_s is not None
 
     @property
+    def interruptions(self) -> int:
+        """How often the live ECG came back and went again."""
+        return max(len(self.stream.substituted_spans) - 1, 0)
+
+    @property
     def time_to_switch_s(self) -> float:
         return self._sent_s()[0] - self.due_s[0]
 
@@ -41,9 +46,14 @@ class Episode:
     def motion_threshold_g(self, delay_s: float) -> float:
         """For a motion ramp. `delay_s` is the receiver's time to switch."""
         ramp = self.stimulus.event("ramp")
-        # The ECG passes its level once a cycle, so the threshold lay within the last one.
+        # The ECG passes its level once a cycle, so the threshold lay within the last one,
+        # or within the packets that were lost just before.
         cycle_s = 1 / next(e.frequency_hz for e in self.stimulus.events if e.kind == "tone")
-        at_s = self._sent_s()[0] - delay_s - cycle_s / 2
+        first_s, time_s = self._sent_s()[0], self.stream.time_s
+        recent_s = time_s[(time_s <= first_s) & (time_s >= first_s - cycle_s)]
+        before_s = time_s[time_s < first_s - cycle_s].max(initial=time_s[0])
+        unheard_s = np.diff(recent_s, prepend=before_s).max() - 1 / self.stream.rate_hz
+        at_s = first_s - delay_s - (cycle_s + max(unheard_s, 0.0)) / 2
         inside_s = np.clip([at_s], ramp.start_s + 0.03, ramp.stop_s - 0.03)
         return abs(float(self.stimulus.at(ramp.input, inside_s)[0]))
 

@@ -11,6 +11,7 @@ from hil.arrays import Floats
 
 _SLIP_MARGIN = 16
 _SWITCH_MARGIN = 12  # samples either side of a substitution, whose ends are not sharp
+_REPLACED = ("ecg", "qrs")  # the axes stay live
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ def blame(accused: Stream, others: Sequence[Stream]) -> Blame:
         agreed = (witnesses > 1) & (np.fmax.reduce(theirs) == np.fmin.reduce(theirs))
         likely = accused.expected.get(field, _neighbours(accused[field]))
         further = np.abs(mine - likely) >= np.fmin.reduce(np.abs(theirs - likely))
+        if field not in accused.expected and _never_changes(mine) != _never_changes(theirs):
+            further[:] = _never_changes(mine)  # or a dead column would always look the smoother
         wrong |= alone & (agreed | further)
         if field in accused.tolerance and not accused.corrected:
             # A sample that no other copy holds is compared with the stimulus.
@@ -67,13 +70,17 @@ def _beside(stream: Stream, rows_of: Stream, field: str) -> Floats:
     if field not in stream.values or not len(stream):
         return np.full(len(rows_of), np.nan)
     values = stream[field]
-    if stream.corrected:
+    if stream.corrected and field in _REPLACED:
         values = np.where(widened(stream.substituted, _SWITCH_MARGIN), np.nan, values)
     if stream is rows_of:
         return values
     order = np.argsort(stream.index, kind="stable")
     at = order[np.minimum(np.searchsorted(stream.index[order], rows_of.index), len(stream) - 1)]
     return np.where(stream.index[at] == rows_of.index, values[at], np.nan)
+
+
+def _never_changes(values: Floats) -> bool:
+    return len(np.unique(values[~np.isnan(values)])) == 1
 
 
 def _neighbours(values: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """Is the path from each input to its ADC code the one in the device file?"""
 
+import math
+
 import pytest
 
-from hil import NotObserved, charts
+from hil import BenchError, NotObserved, charts
 from hil.analysis import analog
 from hil.analysis.curve import codes_per_unit
 
@@ -31,10 +33,30 @@ def test_gain_and_response(bench, measure):
 @pytest.mark.measures("analog.{noise,input_noise,rest_error}")
 def test_noise(bench, measure):
     stream = analog.live(bench.play("quiet").stream())
-    noise_codes = stream["ecg"].std()
-    measure("analog.noise", noise_codes)
+    noise_codes, hum_codes = stream["ecg"].std(), analog.mains_codes(stream)
+    own_codes = math.sqrt(max(noise_codes**2 - hum_codes**2, 0))
+    middle, reach = (noise_codes + own_codes) / 2, (noise_codes - own_codes) / 2
+    if hum_codes > own_codes / 2 and measure.is_near_a_limit("analog.noise", middle, reach):
+        raise BenchError(
+            f"Only {hum_codes:.1f} codes rms of mains hum put the noise over its limit. Check the"
+            " bench's shielding and ground; if other boards are quiet, this one's ECG input."
+        )
+    measure("analog.noise", noise_codes, f"with {hum_codes:.1f} of mains hum")
     measure("analog.input_noise", 1e3 * noise_codes / codes_per_unit(bench.device, "ecg", 10))
     measure("analog.rest_error", stream["ecg"].mean() - bench.device.inputs["ecg"].rest_code)
+
+
+@pytest.mark.measures("analog.{distortion,glitches,foldback}")
+def test_nothing_but_the_signal(bench, measure):
+    quiet, rest, tones = (bench.play(signal) for signal in ("quiet", "rest-72bpm", "tones"))
+    floor_codes = analog.live(quiet.stream())["ecg"].std()
+    left_codes = analog.distortion_codes(tones.stream(), tones.stimulus, floor_codes)
+    measure("analog.distortion", left_codes)
+    at_rest = analog.wild(rest.stream())
+    in_tones = analog.wild_in_tones(tones.stream(), tones.stimulus)
+    measure("analog.glitches", at_rest + in_tones, f"{at_rest} at rest, {in_tones} in the tones")
+    overloaded = bench.play("switch-level-alone").stream()
+    measure("analog.foldback", analog.folded_back(overloaded, bench.device))
 
 
 @pytest.mark.measures("analog.stuck_bits")
@@ -46,9 +68,10 @@ def test_adc_bits(bench, measure):
 
 
 @pytest.mark.parametrize("axis", ["accel_x", "accel_y"])
-@pytest.mark.measures("analog.{axis}.{zero_error,scale_error}")
+@pytest.mark.measures("analog.{axis}.{zero_error,scale_error,noise}")
 def test_axis(bench, measure, axis):
     take = bench.play_plan()
     zero_mg, scale_pct = analog.axis_errors(take.stream(), take.stimulus, bench.device, axis)
     measure(f"analog.{axis}.zero_error", zero_mg)
     measure(f"analog.{axis}.scale_error", scale_pct)
+    measure(f"analog.{axis}.noise", analog.axis_noise_mg(take.stream(), bench.device, axis))

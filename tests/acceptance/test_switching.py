@@ -35,7 +35,7 @@ def test_stays_live(bench, measure, case, signals):
 
 
 @pytest.mark.measures(
-    "switching.{missed_switches,time_to_*,return_error,substituted,invented_beats}"
+    "switching.{missed_switches,interruptions,time_to_*,return_error,substituted,invented_beats}"
 )
 def test_switches_on_both(bench, measure):
     whole = bench.play_plan()
@@ -50,6 +50,7 @@ def test_switches_on_both(bench, measure):
     measure("switching.missed_switches", len(missed), ", ".join(missed))
 
     steps = [episodes[signal] for signal in STEPS]
+    measure("switching.interruptions", sum(spell.interruptions for spell in steps))
     measure("switching.time_to_switch", 1e3 * max(spell.time_to_switch_s for spell in steps))
     hold_s = bench.device.switching.hold_s
     return_s = max((spell.time_to_return_s for spell in steps), key=lambda s: abs(s - hold_s))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import BenchError, Blocked, charts
+from hil import BenchError, Blocked, NotObserved, charts
 from hil.analysis.analog import tone_fit
 from hil.analysis.stream import positions, samples_in
 
@@ -45,3 +45,11 @@ def test_radio_latency(bench, measure):
         raise BenchError(f"The trigger's time is known only to {doubt_ms:.0f} ms. Run again.")
     measure("timing.radio.latency", least_ms, f"give or take {doubt_ms:.0f} ms")
     measure.show(charts.delays([stream]))
+
+
+@pytest.mark.measures("timing.radio.backlog")
+def test_radio_keeps_up(bench, measure):
+    delays_s = bench.play_plan().stream("radio").least_delays_s
+    if len(delays_s) < 2:
+        raise NotObserved("the port was read too seldom to show a trend")
+    measure("timing.radio.backlog", 1e3 * (max(delays_s) - min(delays_s)))

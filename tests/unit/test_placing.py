@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from hil.analysis import analog
 from hil.analysis.copies import find_copy
+from hil.analysis.live import fit_live
 from hil.analysis.placing import count_by_counter
+from hil.analysis.stream import Slip, Stream
+from hil.analysis.switching import Episode
 from hil.analysis.tones import fit_tones
 from hil.analysis.tracking import Received, track
 from hil.analysis.vote import blame
@@ -156,3 +160,134 @@ def test_jitter_is_told_from_noise(jitter_us):
 
     assert fit.peak_codes[17.0] == pytest.approx(300, rel=0.005)
     assert fit.jitter_s * 1e6 == pytest.approx(jitter_us, rel=0.1, abs=0 if jitter_us else 25)
+
+
+TIME_S = np.arange(480) / 200
+TONES = load_stimulus("tones", BELT)
+TONE = 512 + 200 * np.sin(2 * np.pi * 17 * TIME_S)
+NOISE = np.random.default_rng(2).normal(0, 2, len(TIME_S))
+
+
+def placed(due=TONE, **values):
+    """Samples whose times are known already. Each input should read `due`."""
+    expected = {name: due for name in values if name != "qrs"}
+    tolerance = {name: np.full(480, 12.0) for name in expected}
+    live = np.zeros(480, dtype=bool)
+    columns = (TIME_S, np.arange(480), TIME_S + 0.03, live, values, expected, tolerance)
+    return Stream("link", *columns, slips=(), rate_hz=200.0, taken=480)
+
+
+def test_distortion_is_what_noise_does_not_explain():
+    harmonic = 7 * np.sin(2 * np.pi * 51 * TIME_S)
+
+    assert analog.distortion_codes(placed(ecg=TONE + NOISE), TONES, 2) < 1
+    bent = analog.distortion_codes(placed(ecg=TONE + NOISE + harmonic), TONES, 2)
+    assert bent == pytest.approx(7 / np.sqrt(2), rel=0.1)
+
+
+def test_spikes_are_counted_unless_a_gap_may_have_misplaced_them():
+    spiky = placed(ecg=TONE + NOISE + 50 * np.isin(np.arange(480), [100, 200, 300]))
+    gappy = replace(spiky, slips=(Slip(1.0, 4, "packet"),))
+
+    assert (analog.wild(spiky), analog.wild_in_tones(spiky, TONES)) == (3, 3)
+    assert (analog.wild(gappy), analog.wild_in_tones(gappy, TONES)) == (2, 2)
+
+
+def test_an_overload_that_wraps_round_is_seen():
+    over = 512 + 3 * (TONE - 512)
+    due = np.clip(over, 0, 1023)
+
+    assert analog.folded_back(placed(due, ecg=due), BELT) == 0
+    assert analog.folded_back(placed(due, ecg=due * (over < 1024)), BELT) == (over >= 1024).sum()
+
+
+def test_two_bits_that_are_shorted_together_are_named():
+    codes = np.rint(TONE + NOISE).astype(int)
+    shorted = np.where(codes & 3, codes | 3, codes)
+
+    assert analog.stuck_bits(placed(ecg=codes), BELT) == []
+    assert analog.stuck_bits(placed(ecg=shorted), BELT) == ["ecg bit 1 tied to bit 0"]
+
+
+def test_noise_on_an_axis_is_in_mg_and_ignores_a_changed_digit():
+    codes = TONE + 5 * NOISE + 400 * (np.arange(480) == 7)
+
+    found_mg = analog.axis_noise_mg(placed(accel_x=codes), BELT, "accel_x")
+    assert found_mg == pytest.approx(1e3 * 10 / 248, rel=0.1)
+
+
+@pytest.mark.parametrize("mains_hz", [50.03, 59.97])
+def test_mains_hum_is_told_from_noise(mains_hz):
+    hum = 4 * np.sin(2 * np.pi * mains_hz * TIME_S)
+
+    assert analog.mains_codes(placed(ecg=512 + NOISE)) < 0.5
+    assert analog.mains_codes(placed(ecg=512 + NOISE + hum)) == pytest.approx(2.83, rel=0.1)
+
+
+@pytest.mark.parametrize(("stops_at", "floor"), [(0, 0), (100, 100), (300, 0)])
+def test_an_amplifier_may_stop_a_little_short_of_ground(stops_at, floor):
+    swing = (TONE - 512) * np.where(TIME_S < 2, 1, 3.2)
+    seen = np.clip(512 + swing, stops_at, 1023)
+
+    assert fit_live(swing, np.arange(480), seen, TIME_S < 2, 1023).codes.min() == floor
+
+
+def test_marks_have_widths_and_only_a_long_gap_hides_a_beat():
+    marks = placed(qrs=1.0 * (np.arange(480) % 160 < 20))
+    gappy = replace(marks, slips=(Slip(0.8, 4, "packet"), Slip(1.6, 32, "packet")))
+
+    assert marks.mark_widths_s == pytest.approx([0.1, 0.1])
+    assert gappy.near_a_slip(np.array([0.8, 1.5, 2.0]), 0.15, 0.035).tolist() == [0, 1, 0]
+
+
+def test_a_link_that_falls_behind_is_told_from_a_host_that_stalls():
+    behind = replace(placed(), heard_s=1.1 * TIME_S)
+    stalled = replace(placed(), heard_s=np.where(TIME_S < 1.5, TIME_S, 3.0))
+
+    assert np.ptp(behind.least_delays_s) == pytest.approx(0.16, abs=0.005)
+    assert np.ptp(stalled.least_delays_s) == 0
+
+
+def test_a_reference_that_lets_the_live_ecg_through_is_interrupted():
+    stream = replace(placed(), substituted=np.arange(480) % 160 > 40)
+
+    assert Episode(stream, TONES, BELT.switching, (0.2, 1.4), (0.2, 2.4)).interruptions == 2
+
+
+def test_the_axes_are_still_compared_while_the_reference_is_sent():
+    good = placed(ecg=TONE, accel_x=TONE)
+    sent = placed(ecg=0 * TONE, accel_x=TONE + (np.arange(480) == 200))
+    radio = replace(sent, corrected=True, substituted=~sent.substituted)
+
+    assert blame(radio, [good, good]).time_s.tolist() == [1.0]
+
+
+def test_of_two_copies_the_one_whose_mark_never_rises_is_blamed():
+    good, dead = placed(qrs=1.0 * (np.arange(480) % 160 < 20)), placed(qrs=np.zeros(480))
+
+    assert (blame(dead, [good]).count, blame(good, [dead]).count) == (60, 0)
+
+
+@pytest.mark.parametrize("name", ["switch-step-x", "switch-step-y"])
+def test_one_condition_outlasts_the_other_by_more_than_the_return_limit(name):
+    stops_s = {e.input: e.stop_s for e in load_stimulus(name, BELT).events if e.start_s > 0}
+
+    assert np.ptp(list(stops_s.values())) > 0.3
+
+
+def test_a_tone_that_repeats_exactly_does_not_misplace_the_card():
+    time_s, values = sampled()
+    values["ecg"][2100:2200] = values["ecg"][1900:2000]
+    heard = np.delete(np.arange(len(time_s)), np.s_[2100:2200])
+    radio = track(received(time_s, values, heard, packet=4, corrected=True), PLAYED, BELT)
+    card, _ = find_copy(received(time_s, {"ecg": values["ecg"]}), radio, SIGNED_S, False)
+
+    assert whole(card).slips == ()
+
+
+def test_a_switch_just_after_a_gap_is_taken_to_be_due_in_its_middle():
+    ramp = load_stimulus("switch-ramp-x", BELT)
+    gappy = placed().select((TIME_S < 0.56) | (TIME_S >= 0.8))
+    spell = Episode(gappy, ramp, BELT.switching, (0.8, 1.25), (0.8, 2.25))
+
+    assert spell.motion_threshold_g(0) == pytest.approx(0.65 + 0.7 * (0.65 - 0.05) / 1.2, abs=0.01)
