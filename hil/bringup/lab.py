@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hil.config import library
 from hil.errors import InputError
+from hil.folders import make_folder
 
 _TEMPLATES = Path(__file__).parent / "lab_files"
 _COPIED = {"fixtures": "*.toml", "signals": "*.toml", "tests/acceptance": "*.py"}
@@ -20,7 +21,7 @@ def write_lab(folder: Path) -> tuple[list[Path], list[Path]]:
     for relative, source in sources.items():
         target = folder / relative
         try:
-            target.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(target.parent)
             (written if _create(target, source.read_bytes()) else kept).append(relative)
         except OSError as error:
             raise InputError(f"{error.filename or target}: {error.strerror}") from None

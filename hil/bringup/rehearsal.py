@@ -14,6 +14,7 @@ from hil.config import library
 from hil.config.bench import BenchFile
 from hil.config.loader import MAX_TOML_BYTES, load
 from hil.errors import InputError
+from hil.folders import make_folder
 from hil.results.store import write_export
 from hil.running.interrupts import Interrupts
 from hil.running.options import Options
@@ -66,7 +67,7 @@ def serve(options: Options, out: Path, ready: Callable[[Rehearsal], None]) -> in
 def _free_path(out: Path) -> Path:
     path = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / BENCH_FILE
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         if path.exists() and not (path.is_file() and _is_untouched(path)):
             raise InputError(f"{path}: already exists, and was left as it is; name another --out")
     except OSError as error:

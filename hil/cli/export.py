@@ -6,21 +6,23 @@ import click
 
 from hil.cli.inspect_log import rate_option
 from hil.cli.output import console, progress_bar
-from hil.errors import InputError, suggest
+from hil.errors import InputError
 
 
 @click.command()
 @click.argument("source", type=click.Path(path_type=Path))
-@click.option("--format", "kind", required=True, metavar="csv|wfdb|edf|aecg", help="The format.")
-@click.option("--out", type=click.Path(path_type=Path), help="A file, or a folder to put it in.")
+@click.option(
+    "--format", "kind", metavar="csv|wfdb|edf|aecg", help="Default: by --out's suffix, or csv."
+)
+@click.option("--out", type=click.Path(), help="A file, or a folder to put it in.")
 @click.option("--link", metavar="NAME", help="Whose samples; by default the uncorrected link's.")
 @click.option("--device", metavar="NAME|FILE", help="Gives a log its frames, rate and units.")
 @rate_option
 @click.option("--force", is_flag=True, help="Replace an earlier export.")
 def command(
     source: Path,
-    kind: str,
-    out: Path | None,
+    kind: str | None,
+    out: str | None,
     link: str | None,
     device: str | None,
     rate_hz: float | None,
@@ -28,12 +30,17 @@ def command(
 ) -> int:
     """Write a run's or a log's samples as CSV, WFDB, EDF+ or HL7 aECG."""
     from hil.config.device import load_device
-    from hil.formats.export import WRITERS
-    from hil.inspection.log_export import destination, recording_of_log, recording_of_run, save
+    from hil.inspection.log_export import (
+        destination,
+        recording_of_log,
+        recording_of_run,
+        save,
+        writer_for,
+    )
 
-    if not (writer := WRITERS.get(kind.lower())):
-        raise InputError(f'there is no --format "{kind}"; {suggest(kind, WRITERS)}')
-    known = load_device(device) if device else None
+    writer = writer_for(kind, out)
+    source = source.parent if source.name == "record.json" else source
+    known = load_device(device) if device is not None else None
     with progress_bar("Exporting") as progress:
         if source.is_dir():
             recording, notes = recording_of_run(source, known, rate_hz, link)

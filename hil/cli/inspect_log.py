@@ -1,6 +1,7 @@
 """`hil inspect log`."""
 
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +47,11 @@ def command(
 
     if plot and plot.suffix.lower() not in SUFFIXES:
         raise InputError(f"{plot}: a plot's name must end in {', '.join(SUFFIXES)}")
-    if plot and plot.resolve() == file.resolve():
+    if plot and os.path.realpath(plot) == os.path.realpath(file):
         raise InputError(f"{plot}: the plot would replace the log")
+    known = load_device(device) if device is not None else None
     with progress_bar("Reading") as progress:
-        log = read_log(file, load_device(device) if device else None, rate_hz, progress=progress)
+        log = read_log(file, known, rate_hz, progress=progress)
     result = summary(log)
     if plot:
         plot_log(log, file.name, plot)

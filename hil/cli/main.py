@@ -1,5 +1,6 @@
 """Dispatches `hil COMMAND` and turns errors into exit codes."""
 
+import errno
 import importlib
 import os
 import signal
@@ -9,11 +10,15 @@ import traceback
 import click
 
 from hil import __version__
+from hil.cli.streams import harden_streams
 from hil.errors import HilError, InputError
 
 EXIT_FAIL = 1
 EXIT_USAGE = 2
 EXIT_ERROR = 3
+
+# Even asking whether a path exists can raise these.
+_BAD_PATH = (errno.EACCES, errno.ELOOP, errno.ENAMETOOLONG)
 
 
 class LazyGroup(click.Group):
@@ -47,6 +52,7 @@ click.version_option(__version__, prog_name="belt-hil")(hil)
 def main() -> None:
     # Our matrices are small. A pool of threads would only spin, and starve the serial readers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    harden_streams()
     try:
         sys.exit(hil.main(prog_name="hil", standalone_mode=False))
     except click.ClickException as error:
@@ -55,6 +61,8 @@ def main() -> None:
     except click.Abort:
         sys.exit(128 + signal.SIGINT)
     except (HilError, OSError) as error:
+        if isinstance(error, OSError) and error.filename and error.errno in _BAD_PATH:
+            error = InputError(f"{error.filename}: {error.strerror}")
         click.echo(f"hil: {error}", err=True)
         sys.exit(EXIT_USAGE if isinstance(error, InputError) else EXIT_ERROR)
     except Exception:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from hil.cli.output import console
 from hil.cli.run import run_options
 from hil.errors import BenchError
-from hil.running.ci import attended
+from hil.running.ci import attended, discard_typed
 from hil.running.options import FLAGS
 
 
@@ -16,11 +16,13 @@ def bench_options(*names: str) -> Callable[[Callable[..., int]], Callable[..., i
 
 def operator() -> Callable[[str], None] | None:
     """How to ask for something to be done, if anybody is there."""
-
-    def ask(request: str) -> None:
-        answer(f"{request}, then press Enter. ")
-
     return ask if attended() else None
+
+
+def ask(request: str) -> None:
+    """On stderr, so that it is seen when the results go to a file."""
+    discard_typed()
+    answer(f"{request}, then press Enter. ")
 
 
 def answer(question: str) -> str:

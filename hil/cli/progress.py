@@ -6,10 +6,9 @@ from types import TracebackType
 from typing import Self
 
 from rich import progress
-from rich.text import Text
 
+from hil.cli import operator
 from hil.cli.output import console
-from hil.errors import BenchError
 from hil.results.record import Check
 from hil.results.terminal import print_summary
 from hil.running.ci import attended, in_ci
@@ -59,10 +58,7 @@ class Progress:
 
     def ask(self, request: str) -> None:
         self.__exit__(None, None, None)
-        try:
-            self._screen.input(Text(f"{request}, then press Enter. ", "bold"))
-        except EOFError:
-            raise BenchError(f'Nobody answered "{request}".') from None
+        operator.ask(request)
         self.__enter__()
 
     def _opened(self, run: Run) -> None:

@@ -41,6 +41,8 @@ def command(
         raise click.UsageError("give --markdown or --json, not both")
     if against and (markdown or junit):
         raise click.UsageError("--markdown and --junit describe one run; leave out --against")
+    if page and page == junit:
+        raise click.UsageError("each output needs a file of its own")
     record, folder = store.read_record(run), run if run.is_dir() else run.parent
     comparison = compare.compare(record, store.read_record(against)) if against else None
     for path in filter(None, (page, junit)):

@@ -42,7 +42,7 @@ def command(
     REFERENCE is a WFDB record, such as mitdb/100, or one of its files. DETECTIONS holds one
     sample index a line. Beats pair within 150 ms, by the rule of ANSI/AAMI EC57.
     """
-    if not 0 <= start_s < 1e9:
+    if not start_s >= 0:
         raise click.BadParameter("must be 0 or more seconds", param_hint="--start")
     if rate_hz is not None and not 1 <= rate_hz <= 1e6:
         raise click.BadParameter("must be from 1 to 1,000,000 Hz", param_hint="--rate")

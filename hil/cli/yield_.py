@@ -1,5 +1,6 @@
 """`hil yield`."""
 
+import os
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -66,7 +67,7 @@ def command(
     if serial is not None and (page or limits or table or selection.filters()):
         raise click.UsageError("--serial takes no filter, --html, --table or --propose-limits")
     targets = [path for path in (page, sheet, limits) if path]
-    if len({path.resolve() for path in targets}) < len(targets):
+    if len(set(map(os.path.realpath, targets))) < len(targets):
         raise click.UsageError("each output needs a file of its own")
     for path in targets:
         check_free(path, force and path != limits)

@@ -1,5 +1,7 @@
 """Turns a log or a run folder into a recording, and saves it without replacing anything."""
 
+import hashlib
+import os
 import re
 import tempfile
 from collections.abc import Mapping
@@ -12,7 +14,8 @@ from pydantic import BaseModel, ValidationError
 from hil.arrays import Floats, Ints
 from hil.config.device import Device
 from hil.errors import InputError, suggest
-from hil.formats.export import Writer
+from hil.folders import make_folder
+from hil.formats.export import WRITERS, Writer
 from hil.formats.export.recording import Recording, Signal
 from hil.formats.frames import decode
 from hil.formats.logtext import Progress
@@ -33,6 +36,7 @@ class _Run(BaseModel):
     settings: _Settings
     started_at: datetime | None = None
     virtual: bool = False
+    captures: dict[str, str] = {}
 
 
 def recording_of_log(
@@ -61,18 +65,25 @@ def recording_of_run(
     device = device or run.settings.device
     captured = [name for name in device.links if (folder / "raw" / f"{name}.bin").is_file()]
     captured.sort(key=lambda name: device.links[name].corrected)
-    link = link or next(iter(captured), "usb")
+    if not captured:
+        raise InputError(f"{folder}: it holds no serial capture, so there is nothing to export")
+    link = link or captured[0]
     if link not in captured:
         raise InputError(f'{folder}: it has no capture of "{link}"; {suggest(link, captured)}')
     spec, path = device.links[link], folder / "raw" / f"{link}.bin"
     if spec.protocol != "text" or spec.frame is None:
         raise InputError(f'{path}: only text frames can be exported, not "{spec.protocol}"')
-    frames = decode(read_bytes(path, MAX_LOG_BYTES), Template.parse(spec.frame), spec.checksum)
+    data = read_bytes(path, MAX_LOG_BYTES)
+    if run.captures.get(f"raw/{path.name}") not in (None, hashlib.sha256(data).hexdigest()):
+        raise InputError(f"{path} has been altered: its checksum differs from the record's")
+    frames = decode(data, Template.parse(spec.frame), spec.checksum)
     channels = {name: frames.values[name] for name in device.inputs if name in frames.values}
     if not len(frames) or not channels:
         raise InputError(f"{path}: found no samples in frames like {spec.frame!r}")
     notes = ["these samples come from the virtual bench"] * run.virtual
-    notes += [f"damaged stretches: {len(frames.damage):,}; {_CLOSED_UP}"] * bool(frames.damage)
+    notes += [f"stretches that are not frames: {len(frames.damage):,}; {_CLOSED_UP}"] * bool(
+        frames.damage
+    )
     notes += [f"the {link} link may hold the reference ECG, not the live one"] * spec.corrected
     rate_hz = rate_hz or device.sampling.rate_hz
     marks = frames.values.get("qrs")
@@ -100,12 +111,30 @@ def _signals(channels: Mapping[str, Floats | Ints], device: Device | None) -> li
     return signals
 
 
-def destination(source: Path, out: Path | None, writer: Writer) -> Path:
-    """The main file to write. A folder, or no `out` at all, takes its name from the source."""
-    if out is None or out.is_dir():
+def writer_for(kind: str | None, out: str | None) -> Writer:
+    """The format that was asked for, else the one that the output is named as, else CSV."""
+    suffix = Path(out).suffix.lower() if out and not _is_folder(out) else ""
+    named = next((k for k, w in WRITERS.items() if suffix == w.suffix), None)
+    if kind is None:
+        return WRITERS[named or "csv"]
+    if kind.lower() not in WRITERS:
+        raise InputError(f'there is no --format "{kind}"; {suggest(kind, WRITERS)}')
+    if named and named != kind.lower():
+        raise InputError(f"{out}: this is a name for {named}, but --format is {kind}")
+    return WRITERS[kind.lower()]
+
+
+def _is_folder(name: str) -> bool:
+    return name.endswith(("/", os.sep)) or Path(name).is_dir()
+
+
+def destination(source: Path, given: str | None, writer: Writer) -> Path:
+    """The main file to write. A folder, or no name at all, takes its name from the source."""
+    out = Path(given or ".")
+    if _is_folder(given or "."):
         stem = source.resolve().name if source.is_dir() else source.stem
         name = re.sub(r"[^A-Za-z0-9_-]+", "_", stem)
-        return (out or Path()) / f"{name}_export{writer.suffix}"
+        return out / f"{name}_export{writer.suffix}"
     if writer.companions and out.suffix in (writer.suffix, *writer.companions):
         return out.with_suffix(writer.suffix)
     return out if out.suffix and not writer.companions else out.with_name(out.name + writer.suffix)
@@ -120,7 +149,7 @@ def save(recording: Recording, writer: Writer, path: Path, source: Path, force: 
         if not force:
             raise InputError(f"{target}: already exists; choose another --out, or give --force")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             writer.write(recording, Path(scratch, path.name))
             for target in targets:

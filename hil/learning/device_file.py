@@ -15,6 +15,7 @@ from hil.config import library
 from hil.config.device import Device, load_device
 from hil.config.loader import MAX_TOML_BYTES, load, read_toml, validate
 from hil.errors import InputError
+from hil.folders import make_folder
 from hil.learning.lesson import Lesson, Reading
 from hil.text import marked_encoding, read_bytes
 
@@ -53,7 +54,7 @@ def write(text: str | bytes, path: Path, force: bool = False) -> None:
     replacing = force and path.is_file()
     target = path.resolve().with_name(f".{path.name}.{os.getpid()}") if replacing else path
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         with target.open("xb") as file:
             file.write(text.encode() if isinstance(text, str) else text)
         if replacing:

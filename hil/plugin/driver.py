@@ -71,6 +71,8 @@ class Driver:
                 self.run.start()
             except InputError as error:
                 self.refusal = error
+                if not session.config.pluginmanager.has_plugin("terminalreporter"):
+                    raise session.Failed from None  # `hil` reports it; pytest would repeat it
                 raise pytest.UsageError(str(error)) from None
         return (yield)
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hil.errors import InputError
+from hil.folders import make_folder
 from hil.results.record import Record
 
 
@@ -16,6 +17,20 @@ def in_ci() -> bool:
 def attended() -> bool:
     """Whether somebody can answer a prompt. Some runners give their jobs a terminal."""
     return not in_ci() and sys.stdin is not None and sys.stdin.isatty()
+
+
+def discard_typed() -> None:
+    """A key that was pressed before a request is no answer to it."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with suppress(termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 def job() -> str:
@@ -66,6 +81,6 @@ def _write(record: Record, file: str, mode: str) -> None:
     from hil.results.markdown import summary
 
     path = Path(file)
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent)
     with path.open(mode, encoding="utf-8", errors="replace") as page:
         page.write("\n" * (mode == "a") + summary(record))

@@ -49,6 +49,12 @@ class Options:
     )
 
     def __post_init__(self) -> None:
+        for name in ("device", "plan", "limits", "out", "replay"):
+            if getattr(self, name) == "":  # the default must not stand in for it unnoticed
+                raise InputError(f"--{name} is empty: is a variable unset?")
+        for name in ("serial", "operator", "lot", "firmware"):
+            if label := getattr(self, name):
+                object.__setattr__(self, name, _as_text(name, label))
         if self.lock_wait is not None:
             from hil.config.runner import LONGEST_WAIT_S  # late: every pytest run loads this file
 
@@ -61,6 +67,14 @@ class Options:
             object.__setattr__(self, "plan", implied or (None if self.soak is None else "soak"))
         if self.plan == "soak" and self.soak is None and not self.replay:
             object.__setattr__(self, "soak", "1h")
+
+
+def _as_text(name: str, label: str) -> str:
+    """Bytes that the locale could not decode arrive as surrogates, which no record can hold."""
+    try:
+        return label.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        raise InputError(f"--{name} {label!a} is not UTF-8") from None
 
 
 FLAGS = [(option.name, option.metadata) for option in fields(Options) if option.metadata]

@@ -15,6 +15,17 @@ from hil.running.options import Options
 from hil.running.setup import Setup, check_wiring, limits_for
 
 _READ_BY_NAME = (".jsonl", ".bin", ".reads", ".npz", ".log")
+_NEWER = Limit(unit="", source="provisional", reason="The stored run had no limit for this.")
+
+
+class _StoredLimits(Limits):
+    """What a check has measured only since the run was stored is recorded, and not judged."""
+
+    def find(self, name: str) -> Limit:
+        try:
+            return super().find(name)
+        except InputError:
+            return _NEWER
 
 
 def load_replay(options: Options, run: Path) -> tuple[Setup, Record, Path]:
@@ -37,7 +48,8 @@ def load_replay(options: Options, run: Path) -> tuple[Setup, Record, Path]:
     if options.limits or options.plan:
         limits = limits_for(options, plan, plan_path, device, bench)
     else:
-        limits = Limits({k: validate(Limit, v, path) for k, v in stored.get("limits", {}).items()})
+        entries = stored.get("limits", {}).items()
+        limits = _StoredLimits({name: validate(Limit, entry, path) for name, entry in entries})
     plan_name = plan_path.stem if options.plan else record.plan
     return Setup(options, bench, path, device, plan, plan_name, limits), record, folder
 

@@ -67,8 +67,12 @@ def test_the_bench_file_and_its_commented_examples_are_valid(tmp_path):
     write_lab(tmp_path)
     path = tmp_path / "bench.toml"
     assert list(load_setup(Options(bench=str(path))).bench.links) == ["usb", "radio"]
-    text = re.sub(r"(?m)^# (?=\[[\w.]+\]$|\w+ = )", "", path.read_text())
-    bench = validate(BenchFile, tomllib.loads(text), path)
+    text = re.sub(r"(?m)^# (?=\[[\w.]+\]$|[\w.]+ = )", "", path.read_text())
+    tables = tomllib.loads(text)
+    slotted = {key: table for key, table in tables.items() if key not in ("links", "card")}
+    assert list(validate(BenchFile, slotted, path).slots["A"].links) == ["usb"]
+    del tables["slots"]
+    bench = validate(BenchFile, tables, path)
     assert bench.can("sensor_on") and bench.recorders["usb"].channel == "D0" and bench.multimeter
 
 
