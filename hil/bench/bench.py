@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -65,7 +65,10 @@ class Bench:
         signals: Sequence[str],
         evidence: Evidence,
         rig: Rig | None,
+        rendered: Mapping[str, Stimulus] | None = None,
     ) -> None:
+        """`rendered` holds signals that were made beforehand."""
+        self._rendered = rendered or {}
         self.file, self.device = file, device
         self._signals, self._evidence, self._rig = signals, evidence, rig
         self._card: HandedCard | None = None
@@ -244,7 +247,10 @@ class Bench:
     def _made(self, signal: Playable) -> Stimulus:
         if isinstance(signal, Deferred):
             return replace(signal.make(), name=signal.name)
-        return load_stimulus(signal, self.device) if isinstance(signal, str) else signal
+        if isinstance(signal, Stimulus):
+            return signal
+        made = self._rendered.get(signal)
+        return load_stimulus(signal, self.device) if made is None else made
 
     def _shot(self, entry: ShotEntry) -> Shot:
         shot = Shot(entry, self._evidence, self.device)

@@ -86,6 +86,8 @@ class Batch:
                 seat.board.doing, done = request.args
                 seat.board.done = seat.board.done if done is None else done
                 self._screen.progress()
+                if done and not self._stopping:
+                    self._crew.fill()  # while a signal plays, the computer has little else to do
             case "ask":
                 try:
                     self._ask(in_slot(slot, request.args[0]))

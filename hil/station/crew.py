@@ -3,27 +3,30 @@
 import multiprocessing
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 
+from hil.running.setup import Setup
 from hil.station.messages import Job, Reply, Request, Stop
 
 _REPORT_TIMEOUT_S = 300.0
 
 
-def _work(pipe: Connection) -> None:
+def _work(pipe: Connection, setup: Setup, stop_at_first_failure: bool) -> None:
     from hil.station.worker import work  # the station itself needs none of pytest
 
-    work(pipe)
+    work(pipe, setup, stop_at_first_failure)
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, setup: Setup, stop_at_first_failure: bool) -> None:
         # A fork server does the imports once. Elsewhere each process does them while it waits.
         forks = "forkserver" in multiprocessing.get_all_start_methods()
         context = multiprocessing.get_context("forkserver" if forks else "spawn")
         context.set_forkserver_preload(["hil.station.warm"])
         self.pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_work, args=[theirs])  # type: ignore[attr-defined]
+        arguments = theirs, setup, stop_at_first_failure
+        self._process = context.Process(target=_work, args=arguments)  # type: ignore[attr-defined]
         with theirs:
             self._process.start()
 
@@ -51,15 +54,20 @@ class Worker:
 
 
 class Crew:
-    def __init__(self, size: int, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, size: int, setup: Setup, stop_at_first_failure: bool, warn: Callable[[str], None]
+    ) -> None:
         self._size, self._warn = size, warn
+        self._hire = partial(Worker, setup, stop_at_first_failure)
         self._ready: list[Worker] = []
         self._reporting: list[Worker] = []
 
     def fill(self) -> None:
-        """Also waits for older reports, so that a fast line cannot pile them up."""
         while len(self._ready) < self._size:
-            self._ready.append(Worker())
+            self._ready.append(self._hire())
+
+    def tidy(self) -> None:
+        """Waits for older reports, so that a fast line cannot pile them up."""
         while len(self._reporting) > self._size:
             self._see_out(self._reporting.pop(0))
 
@@ -70,7 +78,7 @@ class Crew:
                 if not worker.pipe.poll():  # an idle one says nothing, unless it has died
                     return worker
             worker.end()
-        return Worker()
+        return self._hire()
 
     def retire(self, worker: Worker) -> None:
         """It has given its verdict, and goes on to write its report."""

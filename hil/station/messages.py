@@ -26,7 +26,6 @@ class Job:
     attended: bool
     golden: bool
     suspects: str  # what it would mean if this golden board did not pass
-    stop_at_first_failure: bool
 
 
 @dataclass(frozen=True)

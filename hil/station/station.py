@@ -58,7 +58,8 @@ def operate(options: Options, rules: Rules, screen: Screen) -> int:
             slots = opened.enter_context(open_slots(setup))
             # From here a signal is only noted, and the station stops at the next safe point.
             interrupts.hold()
-            crew = opened.enter_context(closing(Crew(len(slots.files), screen.warn)))
+            crew = Crew(len(slots.files), setup, rules.stop_at_first_failure, screen.warn)
+            opened.callback(crew.close)
             station = opened.enter_context(
                 closing(Station(setup, rules, slots, crew, screen, interrupts))
             )
@@ -99,6 +100,7 @@ class Station:
         if trouble:
             self._screen.warn(trouble)
         while not self._scanner.ended and not self._interrupts.caught:
+            self._crew.tidy()
             self._crew.fill()
             if (boards := self._scan()) and not self._interrupts.caught:
                 self._test(boards)
@@ -191,7 +193,6 @@ class Station:
             self._screen.attended,
             board.golden,
             self._golden.suspects() if board.golden else "",
-            self._rules.stop_at_first_failure,
         )
 
     def _ask(self, request: str) -> None:

@@ -7,7 +7,9 @@ from _pytest.config import default_plugins
 
 from hil.results.plots import warm_up
 
-for _name in ("hil.station.worker", "hil.charts", "hil.results.html", "hil.results.junit"):
+_NEEDED = "hil.station.worker hil.charts hil.results.html hil.results.junit numpy.fft pdb"
+
+for _name in _NEEDED.split():
     importlib.import_module(_name)
 for _name in default_plugins:
     importlib.import_module(f"_pytest.{_name}")
