@@ -64,7 +64,9 @@ def _first_gap(
                 return f"{m.name} was not observed ({m.note}), which the plan does not allow"
         elif matches(m.name, plan.required):
             return f"{m.name} is required, but was not measured: {m.note}"
-    accounted_for = {m.check for m in entries if m.verdict == Outcome.BLOCKED}
+    # A blocked measurement that is only advice is entered as missing that advice.
+    blocked = (Outcome.BLOCKED, Outcome.MISSES)
+    accounted_for = {m.check for m in entries if m.verdict in blocked and m.value is None}
     for check in checks:
         if check.outcome == "blocked" and check.name not in accounted_for:
             return f"The check {check.name} was blocked: {check.message}"
