@@ -104,7 +104,7 @@ class Card(Table):
 
 
 class Qrs(Table):
-    delay_ms: float = 40.0
+    delay_ms: float = 25.0
     width_ms: PositiveFloat = 100.0
 
 
