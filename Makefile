@@ -10,6 +10,9 @@ LABGRID_VENV ?= .venv-labgrid
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 SOURCES := pyproject.toml constraints.txt
 
+# Each run starts two interpreters, and compiling afresh would be a third of a fast run.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-slow lint benchmarks labgrid
 
 # The bench is always named, as `hil run` has no default one in CI.
@@ -17,10 +20,10 @@ run: $(VENV)/.run
 	$(BIN)/hil run $(if $(filter --bench% --replay%,$(ARGS)),,--bench "$(BENCH)") $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
 
 test-slow: $(VENV)/.peers labgrid
-	HIL_LABGRID_VENV=$(abspath $(LABGRID_VENV)) $(BIN)/pytest -n auto -m slow $(ARGS)
+	HIL_LABGRID_VENV=$(abspath $(LABGRID_VENV)) $(BIN)/pytest -n auto --dist worksteal -m slow $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -43,6 +46,7 @@ $(BIN)/python:
 
 $(VENV)/.run: $(SOURCES) | $(BIN)/python
 	$(INSTALL) .
+	$(BIN)/python -m compileall -q hil
 	touch $@
 
 $(VENV)/.test: $(SOURCES) | $(BIN)/python

@@ -2,12 +2,15 @@
 
 import contextlib
 import functools
+import os
 import tempfile
 from pathlib import Path
 
 import pytest
 
 _OWN_TESTS = [Path(__file__).parent / "tests" / name for name in ("unit", "system")]
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `hil` does
 
 with contextlib.suppress(ImportError):
     from hypothesis import HealthCheck, settings

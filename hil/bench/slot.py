@@ -1,6 +1,5 @@
 """One board's place on the bench: its ports, its card reader and its commands."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -28,7 +27,6 @@ from hil.formats.template import Template
 from hil.links.adapters import find_adapter
 from hil.links.capture import Capture
 from hil.links.card import CardContents, read_card
-from hil.links.rivals import rivals
 
 SENSOR_LISTEN_S = 0.2
 
@@ -39,22 +37,12 @@ _MAX_TAIL_BYTES = 1 << 28
 _SENSOR_SETTLE_S = 0.2  # the relay's bounce, and frames that were already on their way
 _DYING_S = 1.0  # how long a board may run on after a cut, on its capacitors
 _STEP_S = 0.05
-_GLIMPSE_S = 0.2
 
 
 @dataclass(frozen=True)
 class PowerCut:
     at_s: float  # bench time
     timed_by: str
-
-
-class _Port(Capture):
-    def look_for_rivals(self) -> None:
-        """A command of ours holds every port for an instant as it starts. A rival stays."""
-        if glimpsed := set(rivals(self.url)):
-            time.sleep(_GLIMPSE_S)
-            if glimpsed.intersection(rivals(self.url)):
-                super().look_for_rivals()
 
 
 class Slot:
@@ -89,7 +77,7 @@ class Slot:
         while True:
             try:
                 url = self._port_url(name)
-                self.captures[name] = _Port(name, url, link.baud, link.format, stem, self._clock)
+                self.captures[name] = Capture(name, url, link.baud, link.format, stem, self._clock)
                 return
             except BenchError:
                 if self._clock.now() >= deadline_s:

@@ -62,8 +62,6 @@ class Progress:
         self.__enter__()
 
     def _opened(self, run: Run) -> None:
-        from hil.results.plots import warm_up
-
         record, seed = run.record, run.setup.options.seed
         if record.virtual:
             board = "" if seed is None else f" (seed {seed})"
@@ -76,7 +74,7 @@ class Progress:
         for warning in run.warnings:
             self._screen.print(warning, style="yellow")
         # The plotting library loads while the stimulus plays, instead of after it.
-        threading.Thread(target=warm_up, daemon=True).start()
+        threading.Thread(target=_warm_up).start()
 
     def _played(self, signal: str, done_s: float, total_s: float) -> None:
         if signal and signal != self._playing and not self._animated:
@@ -92,3 +90,11 @@ class Progress:
         self._bar.update(self._task, description=f"judged {check.name}")
         if check.outcome in ("failed", "crashed", "skipped"):
             self._screen.print(f"{check.outcome}: {check.name}", style="red")
+
+
+def _warm_up() -> None:
+    """Only a head start: a fault that matters shows again when the report is drawn."""
+    with contextlib.suppress(Exception):
+        from hil.results.plots import warm_up
+
+        warm_up()

@@ -7,13 +7,23 @@ Windows lets no second program in.
 
 import os
 import re
+import time
 from contextlib import suppress
 from pathlib import Path
 
 _PROC = Path("/proc")
+_GLIMPSE_S = 0.2
 
 
 def rivals(port: str) -> list[str]:
+    """A command of ours holds every port for an instant as it starts. A rival stays."""
+    if glimpsed := _holders(port):
+        time.sleep(_GLIMPSE_S)
+        return [name for name in _holders(port) if name in glimpsed]
+    return []
+
+
+def _holders(port: str) -> list[str]:
     if "://" in port or not _PROC.is_dir():
         return []
     device, found = os.path.realpath(port), []

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from queue import Empty, Queue
 
+from hil.running.ci import discard_typed
 from hil.text import marked_encoding
 
 MAX_SERIAL = 64
@@ -76,7 +77,7 @@ class Scanner:
         """Drops what was scanned too early: it names a board that is not in the fixture yet."""
         dropped = []
         if self._attended:
-            _flush_terminal()
+            discard_typed()
             with suppress(Empty):
                 while entry := self._lines.get_nowait():
                     self._latest_s = entry[0]
@@ -90,12 +91,3 @@ class Scanner:
                 for line in lines(iter(lambda: os.read(sys.stdin.fileno(), 4096), b"")):
                     self._lines.put((time.monotonic(), line))
         self._lines.put(None)
-
-
-def _flush_terminal() -> None:
-    """Keys pressed with no Enter would become the start of the next serial."""
-    if sys.platform != "win32":
-        import termios
-
-        with suppress(termios.error):
-            termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -64,10 +64,9 @@ def test_faults_in_every_family_are_told_apart_in_one_run(tmp_path):
     }
     result = run(tmp_path, "--seed", 1, *(f"--fault={name}" for name in blamed))
 
-    # A receiver that ignores motion also switches at the foot of each motion ramp.
-    assert result.named("FAIL") - {"switching.motion_threshold_error"} == set().union(
-        *blamed.values()
-    )
+    # A receiver that ignores motion also switches at the foot of a ramp, and returns late.
+    besides = {"switching.motion_threshold_error", "switching.return_error"}
+    assert result.named("FAIL") - besides == set().union(*blamed.values())
 
 
 @pytest.mark.slow

@@ -74,7 +74,7 @@ def test_poor_common_mode_rejection_fails_at_its_true_size(tmp_path):
 
 
 def test_interval_distortion_is_advisory_on_the_belt(tmp_path):
-    write_example(tmp_path, "devices.md", "belt-intervals.toml")
+    write_example(tmp_path, "intervals.md", "belt-intervals.toml")
     code, found, _ = run(tmp_path, "--plan", "belt-intervals.toml", "--seed", 1)
     assert code == 0
     assert found["analog.intervals.lost"]["verdict"] == "MISSES"
