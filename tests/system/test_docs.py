@@ -33,6 +33,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
 
 
+@pytest.mark.slow
 def test_the_example_check_passes_a_good_board_and_fails_a_deaf_one(tmp_path):
     for text in blocks("writing-checks.md", "toml", "python"):
         write(tmp_path / text.split()[1], text)

@@ -43,6 +43,7 @@ def test_selftest_prints_the_matrix():
     assert "VIRTUAL BENCH" in done.stdout
 
 
+@pytest.mark.slow
 def test_selftest_fails_when_the_limits_let_a_fault_by(tmp_path):
     limits = tmp_path / "lax.toml"
     limits.write_text('extends = "belt"\nlimits."analog.gain_error".low = -50')

@@ -49,6 +49,7 @@ def assert_describes(device, bench):
     assert switching.reference_period_s == board.reference_period_s
 
 
+@pytest.mark.slow
 def test_a_learnt_file_is_provisional_until_it_is_approved(tmp_path):
     bench = BENCHES / "learn-low-gain.toml"
     said, device = learn(tmp_path, bench, "--seed", 1)

@@ -44,6 +44,7 @@ def values(record):
 
 
 @pytest.mark.parametrize("device", [PULSE, PHONE])
+@pytest.mark.slow
 def test_a_healthy_device_passes_with_all_observed_and_replays_exactly(tmp_path, device):
     code, record, folder = finished(tmp_path / "live", "--device", device, "--seed", 7)
     assert (code, None in values(record).values()) == (0, False), record["reason"]

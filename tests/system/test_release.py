@@ -45,6 +45,7 @@ def test_the_release_plan_holds_all_of_the_production_plan():
         assert set(release[key]) >= set(production[key])
 
 
+@pytest.mark.slow
 def test_no_beat_is_lost_or_doubled_at_joints_or_lost_packets(tmp_path):
     """16 s at a time, at 240 bpm, where marks straddle the joints, and 2 % of packets lost."""
     (tmp_path / "race.toml").write_text(
@@ -61,6 +62,7 @@ def test_no_beat_is_lost_or_doubled_at_joints_or_lost_packets(tmp_path):
     assert counts(ran, "race") == [direct.tp, direct.fn, direct.fp] == [226, 0, 0]
 
 
+@pytest.mark.slow
 def test_the_second_opinion_tells_a_poor_circuit_from_a_poor_signal(tmp_path):
     """The labels claim two beats that the signal lacks, and the circuit is deaf to all."""
     time_s = np.arange(20 * 250) / 250

@@ -52,6 +52,7 @@ def test_other_limits_change_the_verdict_and_no_value(stored, tmp_path):
     assert (again.code, again.values) == (0, stored.values)
 
 
+@pytest.mark.slow
 def test_a_labs_own_check_is_replayed_from_anywhere_without_its_signal(tmp_path):
     files = {
         "tests/acceptance/test_own.py": OWN_CHECK,
