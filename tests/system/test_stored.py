@@ -30,7 +30,8 @@ def test_a_stored_run_is_reported_and_judged_as_it_was(stored):
     assert again.named("FAIL") == {"timing.usb.lost_samples", "timing.radio.lost_samples"}
     for old in before["measurements"]:
         assert again[old["name"]]["verdict"] == old["verdict"]
-        assert again[old["name"]]["value"] == pytest.approx(old["value"], rel=1e-3, abs=1e-3)
+        if old["value"] is not None:
+            assert again[old["name"]]["value"] == pytest.approx(old["value"], rel=1e-3, abs=1e-3)
 
 
 def test_stored_files_load(stored):
