@@ -42,6 +42,9 @@ class Measure:
             abs(value - bound) < margin for bound in (limit.low, limit.high) if bound is not None
         )
 
+    def has_failed(self, name: str) -> bool:
+        return any(m.name == name and m.verdict == Outcome.FAIL for m in self._sheet.measurements)
+
     def show(self, figure: Figure) -> None:
         """Adds a plot or a table to the report."""
         self._sheet.figures.append(figure)

@@ -36,7 +36,8 @@ def test_noise(bench, measure):
     noise_codes, hum_codes = stream["ecg"].std(), analog.mains_codes(stream)
     own_codes = math.sqrt(max(noise_codes**2 - hum_codes**2, 0))
     middle, reach = (noise_codes + own_codes) / 2, (noise_codes - own_codes) / 2
-    if hum_codes > own_codes / 2 and measure.is_near_a_limit("analog.noise", middle, reach):
+    benchs_hum = hum_codes > own_codes / 2 and not measure.has_failed("analog.notch_depth")
+    if benchs_hum and measure.is_near_a_limit("analog.noise", middle, reach):
         raise BenchError(
             f"Only {hum_codes:.1f} codes rms of mains hum put the noise over its limit. Check the"
             " bench's shielding and ground; if other boards are quiet, this one's ECG input."

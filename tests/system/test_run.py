@@ -10,7 +10,7 @@ import tomlkit
 
 from hil.virtual.ports import SocketPort
 from tests.runs import BENCHES, ran, run, served, write
-from tests.support import environment, tool
+from tests.support import ROOT, environment, tool
 
 FAMILIES = {"timing", "framing", "card", "rpeak", "switching", "analog", "radio"}
 
@@ -195,3 +195,16 @@ hil.cli.main.main()
 
     assert result.code == code
     assert ("framing.usb.driver_errors" if code == 1 else "This computer") in result.output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("device_notch_hz", "verdict"), [(50, "ERROR"), (60, "FAIL")])
+def test_hum_is_the_benchs_unless_the_notch_is_wrong(tmp_path, device_notch_hz, verdict):
+    belt = (ROOT / "fixtures/devices/belt.toml").read_text()
+    write(tmp_path / "mine.toml", belt.replace("_hz = 60", f"_hz = {device_notch_hz}"))
+    board = "[virtual]\nboard = { notch_hz = 50, pickup_v = 0.0004 }"
+    bench = write(tmp_path / "bench.toml", f'device = "mine.toml"\n{board}')
+    result = run(tmp_path, "--bench", bench, "--seed", 1)
+
+    assert result.record["verdict"] == verdict
+    assert ("mains hum" in result.record["reason"]) == (verdict == "ERROR")

@@ -27,6 +27,7 @@ class Design:
     lowpass_hz: float = 39.88
     notch_hz: float = 60.0
     noise_codes: float = 0.8
+    pickup_v: float = 20e-6  # the peak of the bench's 60 Hz, at the ECG input
     qrs_floor_mv: float = 0.08  # after the band-pass, referred to the input
     qrs_delay_s: float = 0.04
 

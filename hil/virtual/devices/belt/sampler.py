@@ -18,7 +18,6 @@ _CONVERSION_S = 113e-6  # the channels are converted one after another
 _LAG_S = 0.002  # keeps a jittered sample inside what has been simulated
 _MARK_S = 0.1
 _RECOVERY_S = 0.1
-_PICKUP_V = 20e-6
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,9 @@ class Sampler:
         grid_s = np.arange(self._grid, int(now_s * GRID_HZ)) / GRID_HZ
         if len(grid_s):
             self._grid += len(grid_s)
-            volts = self._socket.probe("ecg", grid_s) + _PICKUP_V * np.sin(2 * np.pi * 60 * grid_s)
+            volts = self._socket.probe("ecg", grid_s) + self._board.pickup_v * np.sin(
+                2 * np.pi * 60 * grid_s
+            )
             self._qrs.listen(grid_s, volts)
             self._past_s = np.concatenate([self._past_s[-32:], grid_s])
             self._past_v = np.concatenate([self._past_v[-32:], self._amplifier(volts)])
