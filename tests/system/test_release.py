@@ -180,7 +180,9 @@ def test_a_healthy_belt_passes_and_replays_exactly(tmp_path, bench):
     assert {"card.shadow.missing_samples", "radio.shadow.recovery"} <= ran.named("PASS")
     assert "analog.standard.sine_0.67hz" in ran.named("MISSES")
     # A second-order high-pass at 5.3 Hz: 1.0 codes a mV against 41.7 at 5 Hz.
-    assert ran.values["analog.standard.sine_0.67hz"] == pytest.approx(2.4, abs=0.3)
+    # That is one code in as much noise, so the same error in codes counts for more at a lower gain.
+    allowed_pct = 0.3 * 203.8 / ran.record["settings"]["device"]["inputs"]["ecg"]["gain"]
+    assert ran.values["analog.standard.sine_0.67hz"] == pytest.approx(2.4, abs=allowed_pct)
     if bench == "virtual":
         assert "card.soak.missing_samples" in ran.named("PASS")
         again = Ran(tmp_path / "again", "--replay", ran.folder, cwd=tmp_path)
