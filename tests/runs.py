@@ -71,11 +71,15 @@ def write(path, text):
     return path
 
 
-@contextmanager
 def served(folder, **spec):
     """A simulated bench that outlives the runs on it, reached through its bench file."""
     (folder / "bench").mkdir(exist_ok=True)
-    service, stop = Service(Spec(**spec), folder / "bench"), threading.Event()
+    return serving(Spec(**spec), folder / "bench")
+
+
+@contextmanager
+def serving(spec, folder):
+    service, stop = Service(spec, folder), threading.Event()
     thread = threading.Thread(target=service.serve, args=(stop,))
     thread.start()
     try:

@@ -1,15 +1,14 @@
 """A virtual bench served from inside the test, which can then watch it and tamper with it."""
 
 import json
-import threading
 from contextlib import contextmanager
 
 import tomlkit
 
 from hil.running.options import Options
 from hil.running.run import Run
-from hil.virtual.service import Service
 from hil.virtual.spec import Spec
+from tests.runs import serving
 
 
 class Served:
@@ -68,14 +67,8 @@ class Served:
 
 @contextmanager
 def served(folder, **spec):
-    service, stop = Service(Spec(**{"seed": 1} | spec), folder), threading.Event()
-    thread = threading.Thread(target=service.serve, args=[stop])
-    thread.start()
-    try:
+    with serving(Spec(**{"seed": 1} | spec), folder) as service:
         yield Served(service, folder)
-    finally:
-        stop.set()
-        thread.join()
 
 
 def records(store):

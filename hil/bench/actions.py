@@ -42,7 +42,12 @@ def run_command(command: list[str], folder: Path, timeout_s: float = COMMAND_TIM
     except (OSError, ValueError) as error:
         raise BenchError(f"The command `{shown}` cannot be run: {error}.") from None
     if done.returncode:
-        said = " ".join((done.stderr or done.stdout).decode(errors="replace").split())[-300:]
-        raise BenchError(
-            f"The command `{shown}` failed with exit {done.returncode}. {said}".strip()
+        raise command_failed(
+            shown, f"failed with exit {done.returncode}", done.stderr or done.stdout
         )
+
+
+def command_failed(shown: str, ending: str, output: bytes) -> BenchError:
+    """With the end of what the command printed, on one line."""
+    said = " ".join(output.decode(errors="replace").split())[-300:]
+    return BenchError(f"The command `{shown}` {ending}. {said}".strip())

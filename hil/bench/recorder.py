@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.bench.actions import COMMAND_TIMEOUT_S
+from hil.bench.actions import COMMAND_TIMEOUT_S, command_failed
 from hil.clock import Clock
 from hil.config.bench import Recorder
 from hil.errors import BenchError
@@ -55,6 +55,5 @@ def recording(
             child.wait()
         if child.returncode or not out.is_file():
             said.seek(0)
-            text = " ".join(said.read().decode(errors="replace").split())[-300:]
             ending = f"failed with exit {child.returncode}" if child.returncode else "wrote no file"
-            raise BenchError(f"The command `{shown}` {ending}. {text}".strip())
+            raise command_failed(shown, ending, said.read())
